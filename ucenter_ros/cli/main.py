@@ -1,0 +1,51 @@
+"""The `ucenter` command: choose a subcommand, run it, and turn bad input into exit code 2.
+
+A subcommand is the module of its name, with `add_arguments(parser)` and `run(args) -> int`.
+Only the chosen one is imported, so `ucenter --help` does not wait for JAX.
+"""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from ucenter_ros import __version__
+from ucenter_ros.errors import InputError
+
+COMMANDS = {
+    "demo": "fly the crosswind mission over DDS, with a picture and a bag",
+    "simulate": "fly a mission in closed loop without ROS",
+    "plan": "solve the problems in a JSON or YAML file",
+    "generate": "make a Monte Carlo data set of plans",
+    "replay": "run the controller over a recorded bag",
+    "study": "reproduce a study of the paper as a table and a figure",
+    "bench": "measure the solver on this device",
+    "doctor": "check this machine, with a remedy for each failure",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit 0 on success, 1 when the work ran and fell short, 2 for bad input."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="ucenter", description="Robust MPC and batch planning.")
+    parser.add_argument("--version", action="version", version=f"ucenter_ros {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    try:
+        for name, summary in COMMANDS.items():
+            command = commands.add_parser(name, help=summary, description=summary)
+            if arguments[:1] == [name]:
+                module = importlib.import_module(f"ucenter_ros.cli.{name}")
+                module.add_arguments(command)
+                command.set_defaults(run=module.run)
+        args = parser.parse_args(arguments)
+        return int(args.run(args))
+    except InputError as error:
+        print(f"ucenter {arguments[0]}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())
