@@ -1,0 +1,19 @@
+"""What an executable arranges before it uses JAX: device, compilation cache and scheduling.
+
+Importing this package does not import JAX. The solver never calls it, so a program that uses the
+solver as a library keeps its own JAX settings.
+"""
+
+from ucenter_ros.runtime.cache import cache_folder
+from ucenter_ros.runtime.compilations import count_compilations
+from ucenter_ros.runtime.device import DEVICES, prepare
+from ucenter_ros.runtime.scheduling import pin_to_cpus, set_realtime_priority
+
+__all__ = [
+    "DEVICES",
+    "cache_folder",
+    "count_compilations",
+    "pin_to_cpus",
+    "prepare",
+    "set_realtime_priority",
+]
