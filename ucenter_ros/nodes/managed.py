@@ -1,0 +1,203 @@
+"""What our lifecycle nodes share: transitions that cannot kill them, autostart and parameters."""
+
+import array
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from ucenter_ros.errors import InputError, nearest
+
+SUCCESS = TransitionCallbackReturn.SUCCESS
+
+
+def declare(node: Node, name: str, default: Any, description: str) -> Any:
+    """Declare a parameter of any type, so that `mass: 1` reaches our checks; return its value."""
+    descriptor = ParameterDescriptor(description=description, dynamic_typing=True)
+    value = list(default) if isinstance(default, tuple) else default
+    return _plain(node.declare_parameter(name, value, descriptor).value)
+
+
+def _plain(value: Any) -> Any:
+    return list(value) if isinstance(value, array.array) else value
+
+
+class ManagedNode(LifecycleNode):
+    """A lifecycle node. Subclasses `declare` their parameters and override the five hooks.
+
+    A hook refuses by raising InputError. Any other exception is logged with its traceback, which
+    rclpy would swallow, and returns the node to `unconfigured`.
+    """
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.configured = False
+        self.active = False
+        self.interruptible = False
+        self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._live: dict[str, bool] = {}
+        self._strangers: list[str] = []
+        declare(self, "autostart", False, "configure and activate at start-up")
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self._guard_transitions()
+        self._start_timer = self.create_timer(0.001, self._start, clock=self.steady_clock)
+
+    def configure(self, values: dict[str, Any]) -> None:
+        """Validate the declared parameters, compile, and create subscriptions and publishers."""
+
+    def activate(self) -> None:
+        """Called just before `active` turns true."""
+
+    def deactivate(self) -> None:
+        """Called just after `active` turns false."""
+
+    def cleanup(self) -> None:
+        """Undo `configure`. Also follows one that failed part-way, and may be called twice."""
+
+    def retune(self, values: dict[str, Any]) -> None:
+        """Take all parameters again, after a live one has changed while configured."""
+
+    def declare(self, name: str, default: Any, description: str, live: bool = False) -> None:
+        """Declare a parameter. One that is not `live` is refused while the node is configured."""
+        declare(self, name, default, description)
+        self._live[name] = live
+
+    def values(self) -> dict[str, Any]:
+        """The parameters given to `declare`, by name."""
+        return {name: _plain(self.get_parameter(name).value) for name in self._live}
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self.interruptible = True
+        result = self._attempt("configure", self._configure)
+        self.interruptible = False
+        if result != SUCCESS:
+            self._release()
+        return result
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        result = self._attempt("activate", self.activate)
+        self.active = result == SUCCESS
+        return super().on_activate(state) if self.active else result
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self.active = False
+        super().on_deactivate(state)
+        return self._attempt("deactivate", self.deactivate)
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._release()
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._release()
+
+    def on_error(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._release()
+        return SUCCESS
+
+    def destroy_node(self) -> None:
+        self._release()
+        super().destroy_node()
+
+    def _configure(self) -> None:
+        for name in filter(self.has_parameter, self._strangers):
+            raise InputError(
+                f"unknown parameter '{name}': {nearest(name, self._live)} Correct the file, "
+                f"or run: ros2 param delete {self.get_fully_qualified_name()} {name}"
+            )
+        self.configure(self.values())
+        self.configured = True
+
+    def _release(self) -> TransitionCallbackReturn:
+        if self.active:
+            self.on_deactivate(None)
+        self.configured = False
+        try:
+            self.cleanup()
+        except Exception:
+            self.get_logger().error(f"cleanup failed:\n{traceback.format_exc()}")
+            return TransitionCallbackReturn.ERROR
+        return SUCCESS
+
+    def _attempt(self, transition: str, hook: Callable[[], None]) -> TransitionCallbackReturn:
+        try:
+            hook()
+        except InputError as error:
+            self.get_logger().error(f"cannot {transition}: {error}")
+            return TransitionCallbackReturn.FAILURE
+        except Exception:
+            self.get_logger().error(f"{transition} failed:\n{traceback.format_exc()}")
+            return TransitionCallbackReturn.ERROR
+        self.get_logger().info(f"{transition}: done")
+        return SUCCESS
+
+    def _start(self) -> None:
+        """Runs once, first, when the subclass has declared its parameters."""
+        self._start_timer.cancel()
+        self._note_strangers()
+        autostart = self.get_parameter("autostart").value
+        if not isinstance(autostart, bool):
+            self.get_logger().error(f"autostart is {autostart!r}; allowed: true or false")
+        elif autostart and self.trigger_configure() == SUCCESS:
+            self.trigger_activate()
+
+    def _note_strangers(self) -> None:
+        """Find the given parameters that we do not have, which rclpy drops without a word.
+
+        A file's `/**` section may hold other nodes' parameters, so only a name in one of our
+        groups stops `configure`. It is declared, so that `ros2 param delete` can remove it.
+        """
+        groups = {name.partition(".")[0] for name in self._live}
+        for name in self._parameter_overrides:
+            if self.has_parameter(name) or name.startswith("qos_overrides."):
+                continue
+            if name.partition(".")[0] in groups:
+                declare(self, name, None, "unknown: delete it")
+                self._strangers.append(name)
+            else:
+                hint = nearest(name, self._live)
+                self.get_logger().warning(f"ignoring the unknown parameter '{name}': {hint}")
+
+    def _guard_transitions(self) -> None:
+        """Humble and Jazzy raise on a transition id that is invalid now, and never answer."""
+        service = next(s for s in self.services if s.srv_type is ChangeState)
+        change_state = service.callback
+
+        def guarded(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except RuntimeError:
+                self.get_logger().warning(
+                    f"transition {request.transition.id} is not possible from this state"
+                )
+                response.success = False
+                return response
+
+        service.callback = guarded
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {p.name: _plain(p.value) for p in parameters if p.name in self._live}
+        try:
+            if changes:
+                self._change(changes)
+        except InputError as error:
+            self.get_logger().warning(f"refused: {error}")
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _change(self, changes: dict[str, Any]) -> None:
+        values = self.values()
+        for name, value in changes.items():
+            if value is None:
+                raise InputError(f"{name} cannot be deleted")
+            if self.configured and not self._live[name] and value != values[name]:
+                raise InputError(
+                    f"{name} needs a new configure: deactivate and cleanup, set it, then configure"
+                )
+        if self.configured:
+            self.retune(values | changes)

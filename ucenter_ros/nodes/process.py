@@ -1,0 +1,61 @@
+"""Running one node as a process that outlives a failed callback and ends cleanly on a signal."""
+
+import signal
+import sys
+import traceback
+from collections.abc import Callable
+from types import FrameType
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from ucenter_ros.errors import InputError
+
+
+def run(make_node: Callable[[], Node]) -> int:
+    """Spin the node until SIGINT or SIGTERM, or until it raises SystemExit; return the exit code.
+
+    rclpy's own handlers end the context from another thread, and whatever call is under way then
+    fails in a way of its own. Here a signal only ends the loop, between two callbacks, unless the
+    node says that it is `interruptible`, as it is while it compiles.
+    """
+    node = None
+    signalled = False
+
+    def on_signal(number: int, frame: FrameType | None) -> None:
+        nonlocal signalled
+        first, signalled = not signalled, True
+        if first and getattr(node, "interruptible", False):
+            raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f"cannot start: {error}", file=sys.stderr)
+        return 2
+    try:
+        node = make_node()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not signalled:
+            try:
+                executor.spin_once(timeout_sec=0.1)
+            except Exception:
+                node.get_logger().error(traceback.format_exc(), throttle_duration_sec=1.0)
+    except KeyboardInterrupt:
+        pass
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return 2
+    finally:
+        # A terminal and `ros2 launch` each send a signal: the second must not spoil the exit.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
