@@ -1,0 +1,100 @@
+"""Inbound ROS messages as plain data.
+
+Only field names are used, so rclpy's messages and those that rosbags reads share this code.
+Nothing is judged here: the supervisor does that.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ucenter_ros.control.types import Goal, Marker, Odometry, TimedPath, Transform
+
+
+def nanoseconds(time: Any) -> int:
+    """A builtin_interfaces Time or Duration."""
+    return int(time.sec) * 1_000_000_000 + int(time.nanosec)
+
+
+def frame_name(name: str) -> str:
+    """A frame's name without the leading slash that ROS 1 allowed."""
+    return name.lstrip("/")
+
+
+def odometry(message: Any) -> Odometry:
+    """A nav_msgs/Odometry."""
+    pose, twist = message.pose.pose, message.twist.twist
+    state = _xyz(pose.position) + _xyz(twist.linear) + _wxyz(pose.orientation) + _xyz(twist.angular)
+    return Odometry(
+        nanoseconds(message.header.stamp),
+        np.array(state, float),
+        frame_name(message.header.frame_id),
+        frame_name(message.child_frame_id),
+    )
+
+
+def goal(message: Any) -> Goal:
+    """A geometry_msgs/PoseStamped. An all-zero quaternion asks for no particular yaw."""
+    position = np.array(_xyz(message.pose.position), float)
+    return Goal(position, _yaw(message.pose.orientation), frame_name(message.header.frame_id))
+
+
+def path(message: Any) -> TimedPath:
+    """A nav_msgs/Path, timed by the stamps of its poses."""
+    poses = message.poses
+    yaws = [_yaw(pose.pose.orientation) for pose in poses]
+    frame = message.header.frame_id or (poses[0].header.frame_id if len(poses) else "")
+    return TimedPath(
+        np.array([nanoseconds(pose.header.stamp) * 1e-9 for pose in poses]),
+        np.array([_xyz(pose.pose.position) for pose in poses], float).reshape(-1, 3),
+        None if None in yaws else np.array(yaws, float),
+        frame_name(frame),
+    )
+
+
+def markers(message: Any) -> list[Marker]:
+    """A visualization_msgs/MarkerArray."""
+    return [
+        Marker(
+            marker.ns,
+            marker.id,
+            marker.action,
+            marker.type,
+            _xyz(marker.pose.position),
+            _wxyz(marker.pose.orientation),
+            _xyz(marker.scale),
+            np.array([_xyz(point) for point in marker.points]) if len(marker.points) else None,
+            nanoseconds(marker.lifetime) * 1e-9,
+            nanoseconds(marker.header.stamp),
+            frame_name(marker.header.frame_id),
+            marker.frame_locked,
+        )
+        for marker in message.markers
+    ]
+
+
+def transform(message: Any) -> Transform:
+    """A geometry_msgs/TransformStamped."""
+    inner = message.transform
+    return Transform(np.array(_xyz(inner.translation)), np.array(_wxyz(inner.rotation)))
+
+
+def wrench(message: Any) -> np.ndarray:
+    """Thrust and torque from a geometry_msgs/WrenchStamped."""
+    return np.array((message.wrench.force.z, *_xyz(message.wrench.torque)), float)
+
+
+def _xyz(vector: Any) -> tuple[float, ...]:
+    return vector.x, vector.y, vector.z
+
+
+def _wxyz(quaternion: Any) -> tuple[float, ...]:
+    return quaternion.w, quaternion.x, quaternion.y, quaternion.z
+
+
+def _yaw(quaternion: Any) -> float | None:
+    w, x, y, z = _wxyz(quaternion)
+    if not (w or x or y or z):
+        return None
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
