@@ -1,0 +1,35 @@
+"""What one step of the MPC returns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# A rate command is the body rate that the commanded torque would reach after this long.
+RATE_LOOKAHEAD = 0.1
+
+
+class Plan(NamedTuple):
+    """The mean over the scenarios, in the odometry's frame. Use nothing else of one not `ok`."""
+
+    ok: bool
+    time: float  # of the odometry that it answers
+    dt: float
+    wrench: np.ndarray  # (4,) thrust and body torque to send now, within the rotors' limits
+    rates: np.ndarray  # (3,) body rates to send now
+    x: np.ndarray  # (N + 1, 13), from the state predicted for when the command acts
+    u: np.ndarray  # (N, 4) thrust and body torque
+    tube: np.ndarray  # (N + 1, 3) two standard deviations of the scenarios' positions
+    disturbance: np.ndarray  # (3,) estimated acceleration, m/s^2
+    torque: np.ndarray  # (3,) estimated body torque, N m
+    goal: np.ndarray  # (3,) the point flown to, which is safe even if the goal is not
+    clearance: float  # of the vehicle now, from every obstacle; infinite without any
+    plan_clearance: float  # the least along the plan, at and between its nodes
+    defect: float
+    primal: float
+    dual: float
+    notes: tuple[tuple[str, str], ...] = ()  # (code, text) of what the user should know
+
+    def command_at(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """The wrench and rates that the plan holds for a later time."""
+        k = min(max(int((time - self.time) / self.dt), 0), len(self.u) - 1)
+        return (self.u[k], self.x[k + 1, 10:]) if k else (self.wrench, self.rates)

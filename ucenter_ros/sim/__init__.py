@@ -1,0 +1,1 @@
+"""Simulation without ROS: plants, wind, missions and the closed loop."""
