@@ -16,6 +16,34 @@ def ros_wheels(prefix, rclpy, common_interfaces):
     ]
 
 
+def pinned(prefix, versions):
+    return [f"{prefix}-{name}=={version}" for name, version in versions.items()]
+
+
+# What interfaces/build.py needs beside the wheels. They do not declare it themselves.
+COLCON = ["colcon-core==0.21.3", "colcon-cmake==0.2.30", "colcon-ros==0.5.0"]
+KILTED_GENERATORS = {
+    "ament-cmake": "2.7.3",
+    "ament-cmake-include-directories": "2.7.3",
+    "ament-cmake-ros-core": "0.14.5",
+    "ament-package": "0.17.2",
+    "rosidl-core-generators": "0.3.1",
+    "rosidl-default-generators": "1.7.1",
+}
+JAZZY_GENERATORS = {
+    "ament-cmake": "2.5.4",
+    "ament-cmake-gmock": "2.5.4",
+    "ament-cmake-gtest": "2.5.4",
+    "ament-cmake-include-directories": "2.5.4",
+    "ament-cmake-pytest": "2.5.4",
+    "ament-cmake-ros": "0.12.0",
+    "ament-package": "0.16.4",
+    "fastrtps-cmake-module": "3.6.2",
+    "python-cmake-module": "0.11.1",
+    "rosidl-core-generators": "0.2.0",
+    "rosidl-default-generators": "1.6.0",
+}
+
 setup(
     name=NAME,
     version="0.1.0",
@@ -30,21 +58,23 @@ setup(
         (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.rviz")),
         (f"share/{NAME}/config/vehicles", glob("config/vehicles/*.yaml")),
     ],
-    install_requires=["jax>=0.6.2", "numpy>=1.26", "PyYAML>=5.4", "rosbags>=0.11.9", "tqdm"],
+    install_requires=["jax>=0.6.2", "numpy>=1.26", "PyYAML>=5.4", "rosbags>=0.11.9", "scipy", "tqdm"],
     extras_require={
-        "plot": ["matplotlib>=3.6"],
+        "plots": ["matplotlib>=3.6"],
         "ray": ["ray>=2.40"],
         "sim": ["rotorpy>=3.0,<4"],
         "ros": ros_wheels("ros", "9.1.2", "5.5.1"),
         "ros-jazzy": ros_wheels("ros-jazzy", "7.1.6", "5.3.6"),
+        "ros-build": COLCON + pinned("ros", KILTED_GENERATORS),
+        "ros-jazzy-build": COLCON + pinned("ros-jazzy", JAZZY_GENERATORS),
         "dev": ["clarabel", "hypothesis", "mypy", "osqp", "pytest", "ruff", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [
             "ucenter = ucenter_ros.cli.main:main",
-            "ucenter_mpc = ucenter_ros.nodes.mpc:main",
-            "ucenter_planner = ucenter_ros.nodes.planner:main",
-            "ucenter_sim = ucenter_ros.nodes.sim:main",
+            "ucenter_mpc = ucenter_ros.cli.executables:mpc",
+            "ucenter_planner = ucenter_ros.cli.executables:planner",
+            "ucenter_sim = ucenter_ros.cli.executables:sim",
         ]
     },
 )

@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from ucenter_ros import loopback
+from ucenter_ros import loopback, runtime
 
 loopback.confine()
+runtime.prepare("cpu")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, MutableMapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,15 +24,20 @@ _REACHING_OUT = (
 )
 
 
+def stay_local(environment: MutableMapping[str, str]) -> None:
+    """Keep the nodes that start with this environment on loopback."""
+    for name in _REACHING_OUT:
+        environment.pop(name, None)
+    if environment.get("RMW_IMPLEMENTATION") == "rmw_zenoh_cpp":
+        del environment["RMW_IMPLEMENTATION"]  # a local Zenoh router may forward to a vehicle
+    environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if environment.get("ROS_DISTRO") == "humble":
+        environment["ROS_LOCALHOST_ONLY"] = "1"
+
+
 def confine() -> None:
     """Keep this process and its children on loopback, in a ROS domain other than the user's."""
-    for name in _REACHING_OUT:
-        os.environ.pop(name, None)
-    if os.environ.get("RMW_IMPLEMENTATION") == "rmw_zenoh_cpp":
-        del os.environ["RMW_IMPLEMENTATION"]  # a local Zenoh router may forward to a vehicle
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    stay_local(os.environ)
     domains = [n for n in range(60, 101) if str(n) != os.environ.get("ROS_DOMAIN_ID")]
     os.environ["ROS_DOMAIN_ID"] = str(domains[os.getpid() % len(domains)])
 

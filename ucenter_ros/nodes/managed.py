@@ -2,7 +2,7 @@
 
 import array
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -12,9 +12,14 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from ucenter_ros import runtime
+from ucenter_ros.control.parameter_file import belongs_to_ros
+from ucenter_ros.control.parameters import declarations, updated
+from ucenter_ros.control.settings import NodeSettings
 from ucenter_ros.errors import InputError, nearest
 
 SUCCESS = TransitionCallbackReturn.SUCCESS
+_COMMON = declarations(NodeSettings)
 
 
 def declare(node: Node, name: str, default: Any, description: str) -> Any:
@@ -22,6 +27,17 @@ def declare(node: Node, name: str, default: Any, description: str) -> Any:
     descriptor = ParameterDescriptor(description=description, dynamic_typing=True)
     value = list(default) if isinstance(default, tuple) else default
     return _plain(node.declare_parameter(name, value, descriptor).value)
+
+
+def declare_group(node: Node, group: Any, prefix: str = "") -> dict[str, Any]:
+    """Declare a group of `control.parameters`; return the values given, unchecked."""
+    given = {}
+    for name, item in declarations(group).items():
+        unit = f" ({item.unit})" if item.unit else ""
+        live = "; live" if item.live else ""
+        description = f"{item.meaning} Allowed: {item.allowed}{unit}{live}."
+        given[prefix + name] = declare(node, prefix + name, item.default, description)
+    return given
 
 
 def _plain(value: Any) -> Any:
@@ -32,7 +48,8 @@ class ManagedNode(LifecycleNode):
     """A lifecycle node. Subclasses `declare` their parameters and override the five hooks.
 
     A hook refuses by raising InputError. Any other exception is logged with its traceback, which
-    rclpy would swallow, and returns the node to `unconfigured`.
+    rclpy would swallow, and returns the node to `unconfigured`. The device is chosen before
+    `configure`, so JAX is best imported there.
     """
 
     def __init__(self, name: str) -> None:
@@ -40,10 +57,11 @@ class ManagedNode(LifecycleNode):
         self.configured = False
         self.active = False
         self.interruptible = False
+        self.device = ""
         self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._live: dict[str, bool] = {}
         self._strangers: list[str] = []
-        declare(self, "autostart", False, "configure and activate at start-up")
+        self.declare_group(NodeSettings)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._guard_transitions()
         self._start_timer = self.create_timer(0.001, self._start, clock=self.steady_clock)
@@ -68,9 +86,17 @@ class ManagedNode(LifecycleNode):
         declare(self, name, default, description)
         self._live[name] = live
 
+    def declare_group(self, group: Any) -> None:
+        """Declare every parameter of a group of `control.parameters`."""
+        declare_group(self, group)
+        self._live.update({name: item.live for name, item in declarations(group).items()})
+
     def values(self) -> dict[str, Any]:
-        """The parameters given to `declare`, by name."""
-        return {name: _plain(self.get_parameter(name).value) for name in self._live}
+        """The parameters that the subclass declared, by name."""
+        return self._read(name for name in self._live if name not in _COMMON)
+
+    def _read(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: _plain(self.get_parameter(name).value) for name in names}
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         self.interruptible = True
@@ -110,8 +136,15 @@ class ManagedNode(LifecycleNode):
                 f"unknown parameter '{name}': {nearest(name, self._live)} Correct the file, "
                 f"or run: ros2 param delete {self.get_fully_qualified_name()} {name}"
             )
+        common = updated(NodeSettings(), self._read(_COMMON))
+        runtime.pin_to_cpus([int(cpu) for cpu in common.realtime.cpus], self._warn)
+        self.device = runtime.prepare(common.device, self._warn)
         self.configure(self.values())
+        runtime.set_realtime_priority(common.realtime.priority, self._warn)
         self.configured = True
+
+    def _warn(self, message: str) -> None:
+        self.get_logger().warning(message)
 
     def _release(self) -> TransitionCallbackReturn:
         if self.active:
@@ -140,10 +173,7 @@ class ManagedNode(LifecycleNode):
         """Runs once, first, when the subclass has declared its parameters."""
         self._start_timer.cancel()
         self._note_strangers()
-        autostart = self.get_parameter("autostart").value
-        if not isinstance(autostart, bool):
-            self.get_logger().error(f"autostart is {autostart!r}; allowed: true or false")
-        elif autostart and self.trigger_configure() == SUCCESS:
+        if self.get_parameter("autostart").value and self.trigger_configure() == SUCCESS:
             self.trigger_activate()
 
     def _note_strangers(self) -> None:
@@ -154,7 +184,7 @@ class ManagedNode(LifecycleNode):
         """
         groups = {name.partition(".")[0] for name in self._live}
         for name in self._parameter_overrides:
-            if self.has_parameter(name) or name.startswith("qos_overrides."):
+            if self.has_parameter(name) or belongs_to_ros(name):
                 continue
             if name.partition(".")[0] in groups:
                 declare(self, name, None, "unknown: delete it")
@@ -191,13 +221,13 @@ class ManagedNode(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _change(self, changes: dict[str, Any]) -> None:
-        values = self.values()
+        current = self._read(changes)
         for name, value in changes.items():
             if value is None:
                 raise InputError(f"{name} cannot be deleted")
-            if self.configured and not self._live[name] and value != values[name]:
+            if self.configured and not self._live[name] and value != current[name]:
                 raise InputError(
                     f"{name} needs a new configure: deactivate and cleanup, set it, then configure"
                 )
         if self.configured:
-            self.retune(values | changes)
+            self.retune({name: changes.get(name, old) for name, old in self.values().items()})

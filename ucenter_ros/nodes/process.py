@@ -2,8 +2,10 @@
 
 import signal
 import sys
+import tempfile
 import traceback
 from collections.abc import Callable
+from pathlib import Path
 from types import FrameType
 
 import rclpy
@@ -12,10 +14,11 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ucenter_ros.errors import InputError
+from ucenter_ros.nodes.arguments import with_clean_files
 
 
 def run(make_node: Callable[[], Node]) -> int:
-    """Spin the node until SIGINT or SIGTERM, or until it raises SystemExit; return the exit code.
+    """Spin the node until SIGINT or SIGTERM, and return the exit code.
 
     rclpy's own handlers end the context from another thread, and whatever call is under way then
     fails in a way of its own. Here a signal only ends the loop, between two callbacks, unless the
@@ -33,8 +36,10 @@ def run(make_node: Callable[[], Node]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, on_signal)
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = with_clean_files(sys.argv, Path(folder))
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except (InputError, RuntimeError) as error:
         print(f"cannot start: {error}", file=sys.stderr)
         return 2
     try:

@@ -1,0 +1,35 @@
+"""The nodes' executables, which say what to install where there is no ROS 2."""
+
+import importlib
+import sys
+
+from ucenter_ros.errors import InputError, require
+
+
+def require_ros() -> None:
+    """Raise InputError, with both remedies, unless rclpy can be imported."""
+    try:
+        require("rclpy", "ros")
+    except InputError as error:
+        raise InputError(f"no ROS 2 is sourced. Source one, or use the wheels: {error}") from error
+
+
+def _run(name: str) -> int:
+    try:
+        require_ros()
+        return int(importlib.import_module(f"ucenter_ros.nodes.{name}").main())
+    except InputError as error:
+        print(f"ucenter_{name}: {error}", file=sys.stderr)
+        return 2
+
+
+def mpc() -> int:
+    return _run("mpc")
+
+
+def planner() -> int:
+    return _run("planner")
+
+
+def sim() -> int:
+    return _run("sim")

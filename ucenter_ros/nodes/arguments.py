@@ -1,0 +1,43 @@
+"""Parameter files as people write them, put into the narrow YAML that rcl can parse.
+
+rcl refuses `[5, 5, 0.5]` for its mixed types, an empty list, and anchors; the node would not start.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ucenter_ros.control.parameter_file import MAX_BYTES, leaves
+from ucenter_ros.files import read_document
+
+
+def with_clean_files(arguments: Sequence[str], folder: Path) -> list[str]:
+    """The command line with each `--params-file` replaced by a clean copy in `folder`."""
+    cleaned = list(arguments)
+    for index in range(1, len(arguments)):
+        if arguments[index - 1] == "--params-file":
+            copy = folder / f"{index}_{Path(arguments[index]).name}"
+            document = _clean(arguments[index])
+            copy.write_text(yaml.safe_dump(document, sort_keys=False) if document else _NOTHING)
+            cleaned[index] = str(copy)
+    return cleaned
+
+
+_NOTHING = "/no_such_node:\n  ros__parameters:\n    use_sim_time: false\n"
+
+
+def _clean(path: str) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for keys, value in leaves(path, read_document(path, MAX_BYTES)):
+        if value == [] or (value is None and keys[-1] == "ros__parameters"):
+            continue
+        if isinstance(value, list):
+            mixed = {type(item) for item in value} == {int, float}
+            value = [float(item) if mixed else item for item in value]
+        section = document
+        for key in keys[:-1]:
+            section = section.setdefault(key, {})
+        section[keys[-1]] = value
+    return document

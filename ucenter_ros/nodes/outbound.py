@@ -1,0 +1,86 @@
+"""Plain data as ROS messages. Their fields take Python floats only, never NumPy's."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from scipy.spatial.transform import Rotation
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Goal, Obstacles, Report
+
+_MARKER_TYPES = {ELLIPSOID: Marker.SPHERE, CYLINDER: Marker.CYLINDER, BOX: Marker.CUBE}
+
+
+def put_header(message: Any, stamp: int, frame: str) -> Any:
+    """Stamp a message, in nanoseconds, and return it."""
+    header = message.header
+    header.stamp.sec, header.stamp.nanosec = divmod(int(stamp), 1_000_000_000)
+    header.frame_id = frame
+    return message
+
+
+def put_xyz(vector: Any, values: np.ndarray) -> None:
+    vector.x, vector.y, vector.z = values.tolist()
+
+
+def put_wxyz(quaternion: Any, values: np.ndarray) -> None:
+    quaternion.w, quaternion.x, quaternion.y, quaternion.z = values.tolist()
+
+
+def odometry(state: np.ndarray, stamp: int, frame: str, child_frame: str) -> Odometry:
+    """The state [r, v in the world, q, body rates], with its twist in the body frame."""
+    message = put_header(Odometry(child_frame_id=child_frame), stamp, frame)
+    attitude = Rotation.from_quat(np.roll(state[6:10], -1))
+    put_xyz(message.pose.pose.position, state[:3])
+    put_wxyz(message.pose.pose.orientation, state[6:10])
+    put_xyz(message.twist.twist.linear, state[3:6] @ attitude.as_matrix())
+    put_xyz(message.twist.twist.angular, state[10:])
+    return message
+
+
+def goal(target: Goal, stamp: int, frame: str) -> PoseStamped:
+    """A goal without a yaw gets the all-zero quaternion."""
+    message = put_header(PoseStamped(), stamp, frame)
+    put_xyz(message.pose.position, np.asarray(target.position, float))
+    attitude = message.pose.orientation
+    attitude.w = 0.0 if target.yaw is None else math.cos(target.yaw / 2)
+    attitude.z = 0.0 if target.yaw is None else math.sin(target.yaw / 2)
+    return message
+
+
+def obstacles(solids: Obstacles, rows: np.ndarray, stamp: int, frame: str) -> MarkerArray:
+    """One marker for each of the rows, with the row as its id."""
+    markers = []
+    for row in rows.tolist():
+        marker = Marker(ns="obstacles", id=row, type=_MARKER_TYPES[solids.shape[row]])
+        marker.color = ColorRGBA(r=0.5, g=0.5, b=0.55, a=0.7)
+        attitude = Rotation.from_matrix(solids.rotation[row]).as_quat()
+        put_xyz(marker.pose.position, solids.center[row].astype(float))
+        put_wxyz(marker.pose.orientation, np.roll(attitude, 1))
+        put_xyz(marker.scale, 2.0 * solids.half[row])
+        markers.append(put_header(marker, stamp, frame))
+    return MarkerArray(markers=markers)
+
+
+def diagnostics(report: Report, name: str, more: Mapping[str, Any], stamp: int) -> DiagnosticArray:
+    """One status: the mode, each fault under its code, and the figures."""
+    pairs = {
+        "mode": report.mode.value,
+        **{f"fault.{fault.code}": fault.message for fault in report.faults},
+        **{key: f"{value:.6g}" for key, value in report.values.items()},
+        **more,
+    }
+    status = DiagnosticStatus(
+        level=bytes([report.level]),
+        name=name,
+        message=report.message,
+        hardware_id=name,
+        values=[KeyValue(key=key, value=str(value)) for key, value in pairs.items()],
+    )
+    return put_header(DiagnosticArray(status=[status]), stamp, "")
