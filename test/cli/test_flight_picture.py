@@ -73,5 +73,5 @@ def test_a_bad_ending_and_a_missing_extra_are_refused_early(monkeypatch):
     with pytest.raises(InputError, match=r"flight.doc: .* \.png, \.svg, \.pdf"):
         check_picture("flight.doc")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(InputError, match=r"pip install .*\[plots\]"):
+    with pytest.raises(InputError, match=r"pip install .*\[plot\]"):
         check_picture("flight.png")

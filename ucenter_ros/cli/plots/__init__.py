@@ -1,1 +1,1 @@
-"""The commands' pictures, one module each. They need the `plots` extra."""
+"""The commands' pictures, one module each. They need the `plot` extra."""

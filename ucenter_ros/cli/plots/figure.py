@@ -14,7 +14,7 @@ FORMATS = ("png", "svg", "pdf")
 
 def check_picture(path: str | Path) -> str:
     """The picture's format. Call it before long work: it refuses what `save` would refuse."""
-    require("matplotlib", "plots")
+    require("matplotlib", "plot")
     ending = Path(path).suffix.lower().lstrip(".")
     if ending not in FORMATS:
         raise InputError(f"{path}: a picture's name must end in .{', .'.join(FORMATS)}")
@@ -25,7 +25,7 @@ def check_picture(path: str | Path) -> str:
 
 def new_figure(width: float, height: float) -> "Figure":
     """An empty figure that lays itself out; its size is in inches."""
-    require("matplotlib", "plots")
+    require("matplotlib", "plot")
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=110, layout="constrained")
