@@ -58,9 +58,16 @@ setup(
         (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.rviz")),
         (f"share/{NAME}/config/vehicles", glob("config/vehicles/*.yaml")),
     ],
-    install_requires=["jax>=0.6.2", "numpy>=1.26", "PyYAML>=5.4", "rosbags>=0.11.9", "scipy", "tqdm"],
+    install_requires=[
+        "jax>=0.6.2",
+        "numpy>=1.26",
+        "PyYAML>=5.4",
+        "rosbags>=0.11.9",
+        "scipy",
+        "tqdm",
+    ],
     extras_require={
-        "plots": ["matplotlib>=3.6"],
+        "plot": ["matplotlib>=3.6"],
         "ray": ["ray>=2.40"],
         "sim": ["rotorpy>=3.0,<4"],
         "ros": ros_wheels("ros", "9.1.2", "5.5.1"),

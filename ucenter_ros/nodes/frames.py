@@ -23,6 +23,7 @@ class Frames:
         installed = importlib.util.find_spec("tf2_ros") is not None
         self._tf2 = importlib.import_module("tf2_ros") if installed else None
         self._listener: Any = None
+        self._asked = 0
 
     def resolve(self, target: str, source: str, stamp: int) -> Transform | None:
         """The transform from `source` to `target` at the stamp, else the latest, else None."""
@@ -33,6 +34,10 @@ class Frames:
             return None
         if self._listener is None:
             self._listener = self._tf2.TransformListener(self._tf2.Buffer(), self._node)
+        now = self._node.get_clock().now().nanoseconds
+        if now < self._asked:  # a bag has looped, and tf2 would refuse its transforms as old
+            self._listener.buffer.clear()
+        self._asked = now
         for time in (Time(nanoseconds=max(stamp, 0)), Time()):
             with suppress(self._tf2.TransformException):
                 found = self._listener.buffer.lookup_transform(target, source, time)

@@ -1,0 +1,88 @@
+"""The launch files under the real `ros2 launch`. Needs a sourced workspace with this package."""
+
+import os
+import shutil
+import signal
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from nav_msgs.msg import Odometry
+
+from ucenter_ros.control import messages
+from ucenter_ros.sim.missions import mission
+
+PREFIXES = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+BUILT = any(Path(prefix, "lib/ucenter_ros/ucenter_mpc").exists() for prefix in PREFIXES)
+pytestmark = pytest.mark.skipif(
+    not (BUILT and shutil.which("ros2")), reason="needs `colcon build` and the ros2 command"
+)
+
+
+def ros2(*arguments):
+    done = subprocess.run(["ros2", *arguments], capture_output=True, text=True, timeout=300)
+    return done.stdout + done.stderr
+
+
+@contextmanager
+def launched(log, *arguments):
+    """Ends as Ctrl-C does, with a signal to every process, and requires a clean exit."""
+    with open(log, "w") as output:
+        command = ["ros2", "launch", "--noninteractive", "ucenter_ros", *arguments]
+        process = subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True)
+    try:
+        yield
+    finally:
+        os.killpg(process.pid, signal.SIGINT)
+        process.wait(60)
+    assert "process has died" not in log.read_text()
+    assert "Traceback" not in log.read_text()
+
+
+def test_the_simulated_mission_is_flown(ros, tmp_path):
+    truths = ros.listen(Odometry, "ucenter_sim/truth")
+    arguments = [f"namespace:={ros.get_namespace()}", "use_sim_time:=true", "odom:=vio/odom"]
+    with launched(tmp_path / "log", "sim.launch.py", *arguments):
+        ros.wait(lambda: truths and truths[-1].header.stamp.sec >= 8)
+        assert ros.count_publishers("vio/odom") == 1
+    crosswind = mission("crosswind")
+    positions = [messages.odometry(message).state[:3] for message in truths]
+    assert min(crosswind.clearance(0, position) for position in positions) >= 0.3
+    assert np.linalg.norm(positions[-1] - crosswind.goal_at(8).position) <= 0.3
+
+
+def test_the_ros2_commands_drive_the_vehicles_nodes(ros, tmp_path):
+    (tmp_path / "mine.yaml").write_text("/**: {ros__parameters: {vehicle: {mass: 1.2}}}")
+    namespace, log = ros.get_namespace(), tmp_path / "log"
+    arguments = [f"namespace:={namespace}", f"params_file:={tmp_path / 'mine.yaml'}"]
+    mpc, planner = f"{namespace}/ucenter_mpc", f"{namespace}/ucenter_planner"
+
+    def ask(command, verb, *rest):
+        return ros2(command, verb, "--no-daemon", "--spin-time", "3", *rest)
+
+    with launched(log, "vehicle.launch.py", *arguments, "autostart:=false", "planner:=true"):
+        ros.wait(lambda: {"ucenter_mpc", "ucenter_planner"} <= set(ros.get_node_names()))
+        assert "unconfigured" in ask("lifecycle", "get", mpc)
+        assert "1.2" in ask("param", "get", mpc, "vehicle.mass")
+        for node in (mpc, planner):
+            for transition in ("configure", "activate"):
+                assert "successful" in ask("lifecycle", "set", node, transition)
+        assert "successful" in ask("param", "set", mpc, "limits.speed", "2")
+        assert "needs a new configure" in ask("param", "set", mpc, "mpc.horizon", "20")
+        request = "{start: {pose: {position: {z: 2}}}, goal: {pose: {position: {x: 3, z: 2}}}}"
+        answer = ros2("service", "call", f"{planner}/plan", "nav_msgs/srv/GetPlan", request)
+        assert answer.partition("response")[2].count("PoseStamped") > 10
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [(None, "cannot read it"), ("ucenter_mpc: {ros__parameters: {}}", "nothing in it is for")],
+)
+def test_a_parameter_file_that_ros_would_pass_over_stops_the_launch(tmp_path, text, message):
+    if text:
+        (tmp_path / "mine.yaml").write_text(text)
+    arguments = ["namespace:=uav1", f"params_file:={tmp_path / 'mine.yaml'}"]
+    output = ros2("launch", "ucenter_ros", "vehicle.launch.py", *arguments)
+    assert message in output and "process started" not in output
