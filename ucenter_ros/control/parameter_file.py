@@ -27,7 +27,7 @@ def read_parameters(path: str | Path, node: str) -> dict[str, Any]:
     """
     sections: dict[str, dict[str, Any]] = {}
     entries = []
-    for keys, value in _leaves(path, read_document(path, MAX_BYTES)):
+    for keys, value in leaves(path, read_document(path, MAX_BYTES)):
         if SECTION not in keys[1:]:
             raise InputError(
                 f"{path}: '{'.'.join(keys)}' is not under a node's '{SECTION}'; "
@@ -55,7 +55,7 @@ def read_parameters(path: str | Path, node: str) -> dict[str, Any]:
     }
 
 
-def _leaves(path: str | Path, document: Any) -> Iterator[tuple[tuple[str, ...], Any]]:
+def leaves(path: str | Path, document: Any) -> Iterator[tuple[tuple[str, ...], Any]]:
     if not isinstance(document, dict):
         raise InputError(f"{path}: not a ROS parameter file: it has no '{SECTION}' section")
     stack: list[tuple[tuple[str, ...], Any]] = [((), document)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ucenter_ros.control.parameter_file import read_parameters
-from ucenter_ros.control.parameters import parameter, updated
+from ucenter_ros.control.parameters import declarations, parameter, updated
 from ucenter_ros.control.tuning import Tuning
 from ucenter_ros.errors import InputError
 
@@ -98,8 +98,9 @@ class SupervisorSettings:
         low=0.0, high=2.0, live=True,
     )  # fmt: skip
     recovery_messages: int = parameter(
-        3, "", "Good odometry messages in a row that end a silence.", low=1, high=1000, live=True
-    )
+        3, "", "Usable odometry messages, with no stale gap between them, that end a silence.",
+        low=1, high=1000, live=True,
+    )  # fmt: skip
     fallback_time: float = parameter(
         0.3, "s", "How long the last good plan is flown, while solves fail, before the brake.",
         low=0.0, high=2.0, live=True,
@@ -121,6 +122,20 @@ class Settings(Tuning):
 
 
 @dataclass(frozen=True)
+class RealtimeSettings:
+    """Scheduling. What the system refuses gives a warning, and the node runs without it."""
+
+    cpus: tuple[float, ...] = parameter(
+        (), "", "CPUs to keep the process on, numbered from 0. Empty: any.", low=0, high=4095
+    )
+    priority: int = parameter(0, "", "SCHED_FIFO priority. 0: normal scheduling.", low=0, high=99)
+
+    def __post_init__(self) -> None:
+        if any(cpu != int(cpu) for cpu in self.cpus):
+            raise InputError(f"realtime.cpus is {list(self.cpus)}, but must be whole numbers")
+
+
+@dataclass(frozen=True)
 class NodeSettings:
     """Parameters that only a running node uses."""
 
@@ -129,6 +144,7 @@ class NodeSettings:
         "auto", "", "Where to compute. auto takes a GPU only if it passes a probe.",
         choices=("auto", "cpu", "gpu"),
     )  # fmt: skip
+    realtime: RealtimeSettings = RealtimeSettings()
 
 
 def load_settings(path: str | Path | None, node: str = "ucenter_mpc") -> Settings:
@@ -136,7 +152,7 @@ def load_settings(path: str | Path | None, node: str = "ucenter_mpc") -> Setting
     if path is None:
         return Settings()
     given = read_parameters(path, node)
-    own = {name: given.pop(name) for name in vars(NodeSettings()) if name in given}
+    own = {name: given.pop(name) for name in declarations(NodeSettings) if name in given}
     try:
         updated(NodeSettings(), own)
         return updated(Settings(), given)

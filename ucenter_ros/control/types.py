@@ -85,8 +85,9 @@ class Transform(NamedTuple):
     quaternion: np.ndarray
 
 
-# (target frame, source frame) -> the latest transform, or None when there is none. Must not block.
-Resolver = Callable[[str, str], Transform | None]
+# (target frame, source frame, stamp) -> the transform, or None when there is none. A stamp of zero
+# asks for the latest. It must not block.
+Resolver = Callable[[str, str, int], Transform | None]
 
 
 class Mode(str, Enum):

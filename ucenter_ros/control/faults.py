@@ -1,0 +1,144 @@
+"""The fault table, and the record of which of its rows apply now."""
+
+from collections import deque
+from typing import NamedTuple
+
+from ucenter_ros.control.types import Fault, Level
+
+LINGER = 0.5  # s for which a fault outlasts its cause, so that 10 Hz diagnostics show every one
+WARN, ERROR = Level.WARN, Level.ERROR
+
+
+class Row(NamedTuple):
+    """One fault: how grave it is, what causes it, and what the controller does about it."""
+
+    level: Level
+    cause: str
+    response: str
+
+
+TABLE = {
+    "odom_missing": Row(
+        WARN, "No usable odometry in the first second after activation.", "No commands."
+    ),
+    "odom_invalid": Row(
+        WARN,
+        "A NaN or infinity; a quaternion more than 20% from unit length; more than 1e8 m, 150 m/s "
+        "or 100 rad/s; or a frame named `*_ned`.",
+        "The message is dropped.",
+    ),
+    "odom_unstamped": Row(WARN, "A stamp of zero.", "The time of arrival is used."),
+    "odom_order": Row(WARN, "A repeated or older stamp.", "The message is dropped."),
+    "odom_late": Row(
+        WARN,
+        "A stamp that is older on arrival than `supervisor.odom_timeout`, by less than 10 s. "
+        "More is taken for another clock.",
+        "Flies on. Add a steady delay to `vehicle.command_delay`.",
+    ),
+    "odom_jump": Row(
+        WARN,
+        "The position leaps by more than `odom.max_jump`, the attitude by more than 0.5 rad, or "
+        "the frame changes.",
+        "Dropped as a glitch. If three messages in a row agree, plans afresh from there.",
+    ),
+    "clock_jump": Row(
+        WARN,
+        "The stamps turn back, or leap over a second ahead of the node's clock.",
+        "As for a jump. A timed path is given up, and the vehicle holds its position.",
+    ),
+    "odom_twist": Row(
+        WARN,
+        "The twist disagrees with differenced poses: wrong frame, zeros or degrees.",
+        "Flies on. The message names the parameter that mends it.",
+    ),
+    "odom_stale": Row(
+        WARN,
+        "No usable odometry for `supervisor.odom_timeout`.",
+        "`coast`: the last plan's commands, for at most `supervisor.coast_time`.",
+    ),
+    "odom_lost": Row(
+        ERROR,
+        "The coast has run out.",
+        "`silent`: no commands, until `supervisor.recovery_messages` usable messages come on time.",
+    ),
+    "solve_failed": Row(
+        WARN,
+        "A solve fails, raises an error or is not finite.",
+        "`fallback`: the last good plan, for at most `supervisor.fallback_time`. "
+        "The next solve starts clean.",
+    ),
+    "braking": Row(
+        ERROR,
+        "Solves fail, and there is no recent plan.",
+        "`brake`: levels out, stops and hovers, blind to obstacles, until a solve succeeds.",
+    ),
+    "solve_slow": Row(
+        WARN,
+        "Steps take longer on average than `supervisor.max_rate` allows.",
+        "Flies on at a lower rate, always from the newest odometry.",
+    ),
+    "target_refused": Row(
+        ERROR,
+        "A goal or path is not finite; or a path is untimed, runs backwards, is already over or "
+        "has more than 100,000 poses.",
+        "The previous goal or path stands.",
+    ),
+    "target_frame": Row(
+        ERROR,
+        "The frame of a goal or path cannot be resolved.",
+        "The previous one stands. The new one is tried for 3 s, and then given up.",
+    ),
+    "goal_in_obstacle": Row(
+        WARN, "The goal is inside an obstacle or its margin.", "Flies to the nearest safe point."
+    ),
+    "goal_outside_fence": Row(
+        WARN, "The goal is outside the geofence.", "Flies to the nearest safe point."
+    ),
+    "no_route": Row(WARN, "No open route to the goal is found.", "Stops short, and keeps looking."),
+    "inside_margin": Row(WARN, "The vehicle is inside an obstacle's margin.", "Moves out of it."),
+    "outside_fence": Row(WARN, "The vehicle is outside the geofence.", "Flies back."),
+    "plan_too_close": Row(
+        WARN,
+        "The plan, checked against every obstacle, cuts deep into a margin.",
+        "Flies on, and replans at every step.",
+    ),
+    "obstacle_unusable": Row(
+        ERROR,
+        "A marker has a type or action that we cannot use, no size, or a number that is not "
+        "finite; or there are more than 20,000 solids.",
+        "It is not avoided, though its last usable version is.",
+    ),
+    "obstacle_frame": Row(
+        ERROR,
+        "A marker's frame cannot be resolved.",
+        "Likewise, until the frame can be resolved.",
+    ),
+    "obstacle_label": Row(WARN, "A marker is a text or an arrow.", "It is not an obstacle."),
+}
+
+
+class Faults:
+    """Faults that were noted lately. `time` is the supervisor's clock, which never turns back."""
+
+    def __init__(self) -> None:
+        self.time = 0.0
+        self._noted: dict[str, tuple[float, Fault]] = {}
+        self._events: deque[Fault] = deque(maxlen=100)
+
+    def note(self, code: str, message: str) -> None:
+        """A fault applies now. Note one that lasts again and again."""
+        fault = Fault(code, TABLE[code].level if code in TABLE else WARN, message)
+        if code not in self._noted or self.time - self._noted[code][0] > LINGER:
+            self._events.append(fault)
+        self._noted[code] = self.time, fault
+
+    def current(self) -> tuple[Fault, ...]:
+        """The gravest first."""
+        recent = [fault for time, fault in self._noted.values() if self.time - time <= LINGER]
+        return tuple(sorted(recent, key=lambda fault: -fault.level))
+
+    def events(self) -> list[Fault]:
+        """The faults that have begun since the last call."""
+        begun = list(self._events)
+        self._events.clear()
+        return begun

@@ -1,0 +1,123 @@
+"""Deciding which odometry messages to believe."""
+
+import math
+from typing import NamedTuple
+
+from ucenter_ros.control import spatial
+from ucenter_ros.control.faults import Faults
+from ucenter_ros.control.settings import Settings
+from ucenter_ros.control.spatial import Floats
+from ucenter_ros.control.types import Odometry
+
+CONFIRMATIONS = 3  # messages in a row that must agree before a jump is believed
+MAX_SPEED, MAX_RATE = 150.0, 100.0  # m/s and rad/s
+MAX_TURN = 0.5  # rad; a larger step in attitude, beyond what the fastest turn explains, is a jump
+MAX_LEAP = 1.0  # s by which stamps may outrun the node's clock from one message to the next
+OTHER_CLOCK = 10.0  # s; a stamp this far from the node's time is on another clock
+_ACCELERATION, _TURN_RATE = 20.0, 20.0  # m/s^2 and rad/s that no flight is expected to exceed
+
+
+class Reading(NamedTuple):
+    """A sound message, with a unit quaternion. The twist is as it came."""
+
+    stamp: int
+    heard: float  # on the supervisor's clock
+    position: Floats
+    attitude: Floats
+    linear: Floats
+    angular: Floats
+    frame: str
+    child_frame: str
+
+
+class Gate:
+    """Passes the messages that continue the flight so far.
+
+    One that does not is a glitch, unless those after it continue it: then the source has jumped.
+    """
+
+    def __init__(self) -> None:
+        self.last: Reading | None = None
+        self.previous: Reading | None = None  # the one that `last` continues
+        self.jumps: set[str] = set()  # codes of the jumps believed; the caller clears it
+        self._suspects: list[Reading] = []
+
+    def admit(
+        self, odometry: Odometry, now: float, settings: Settings, faults: Faults
+    ) -> Reading | None:
+        """The message as a reading, or None with a fault noted."""
+        reading = _read(odometry, now, settings, faults)
+        if reading is None:
+            return None
+        previous = self.last
+        if previous and (objection := _objection(previous, reading, settings)):
+            code, text = objection
+            if code == "odom_order":
+                faults.note(code, text)
+                return None
+            if self._suspects and (again := _objection(self._suspects[-1], reading, settings)):
+                if again[0] == "odom_order":
+                    return None
+                self._suspects.clear()
+            self._suspects.append(reading)
+            if len(self._suspects) < CONFIRMATIONS:
+                faults.note(code, text)
+                return None
+            faults.note(code, f"{text}: going on from there")
+            self.jumps.add(code)
+            previous = self._suspects[-2]
+        self._suspects.clear()
+        self.previous, self.last = previous, reading
+        return reading
+
+
+def _read(odometry: Odometry, now: float, settings: Settings, faults: Faults) -> Reading | None:
+    state, derived = odometry.state.tolist(), settings.odom.derive_twist
+    position, linear, q, angular = state[:3], state[3:6], state[6:10], state[10:]
+    if not spatial.within(position):
+        flaw = f"position is {_shown(position)}"
+    elif not 0.8 <= math.hypot(*q) <= 1.2:
+        flaw = f"quaternion has length {math.hypot(*q):.3g}"
+    elif derived not in ("linear", "both") and not spatial.within(linear, MAX_SPEED):
+        flaw = f"linear twist is {_shown(linear)}; see odom.derive_twist"
+    elif derived not in ("angular", "both") and not spatial.within(angular, MAX_RATE):
+        flaw = f"angular twist is {_shown(angular)}, which is not rad/s; see odom.derive_twist"
+    elif odometry.frame.endswith("_ned"):
+        flaw = f"frame is '{odometry.frame}', but z must point up"
+    else:
+        stamp, age = odometry.stamp, now - odometry.stamp * 1e-9
+        if not stamp and now > 0:
+            faults.note("odom_unstamped", "the odometry has no stamp: using its time of arrival")
+            stamp = round(now * 1e9)
+        elif settings.supervisor.odom_timeout < age < OTHER_CLOCK:
+            faults.note("odom_late", f"the odometry is {age:.2f} s old when it arrives")
+        frames = odometry.frame, odometry.child_frame
+        return Reading(stamp, faults.time, position, spatial.unit(q), linear, angular, *frames)
+    faults.note("odom_invalid", f"the odometry's {flaw}")
+    return None
+
+
+def _objection(last: Reading, new: Reading, settings: Settings) -> tuple[str, str] | None:
+    """The code and text of the reason why `new` does not continue `last`."""
+    dt = (new.stamp - last.stamp) * 1e-9
+    if dt < -settings.supervisor.odom_timeout or dt > new.heard - last.heard + MAX_LEAP:
+        return "clock_jump", f"the odometry's stamp jumped by {dt:+.2f} s"
+    if dt <= 0:
+        how = f"{-dt:.3f} s older than" if dt else "the same as"
+        return "odom_order", f"the odometry's stamp is {how} the last"
+    if new.frame != last.frame:
+        return "odom_jump", f"the odometry's frame changed from '{last.frame}' to '{new.frame}'"
+    # Speeds, not velocities, so that a twist in the wrong frame or of zeros makes no jump.
+    speed = math.hypot(*last.linear)
+    speed = max(settings.limits.speed, speed if speed <= MAX_SPEED else 0.0)
+    moved = math.dist(new.position, last.position)
+    if moved > settings.odom.max_jump + (speed + _ACCELERATION * dt / 2) * dt:
+        return "odom_jump", f"the position jumped by {moved:.2f} m"
+    turned = math.hypot(*spatial.turn(last.attitude, new.attitude))
+    if turned > MAX_TURN + _TURN_RATE * dt:
+        return "odom_jump", f"the attitude jumped by {turned:.2f} rad"
+    return None
+
+
+def _shown(vector: Floats) -> str:
+    return f"({', '.join(f'{value:.4g}' for value in vector)})"

@@ -1,0 +1,249 @@
+"""The controller as the node, the simulator and replay all run it: messages in, commands out.
+
+It reads no clock: each call is given `now`, the node's time in seconds, which may pause, race or
+turn back. Control runs on the odometry's stamps, which may be on another clock; `now` only times
+how long ago each input came.
+"""
+
+import copy
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ucenter_ros.control.blend import blend
+from ucenter_ros.control.faults import Faults
+from ucenter_ros.control.odometry import Gate, Reading
+from ucenter_ros.control.parameters import updated
+from ucenter_ros.control.pilot import Pilot
+from ucenter_ros.control.plan import Plan
+from ucenter_ros.control.settings import Settings
+from ucenter_ros.control.targets import Target, Targets
+from ucenter_ros.control.tracks import Tracks
+from ucenter_ros.control.twist import Twist
+from ucenter_ros.control.types import (
+    NO_OBSTACLES,
+    Command,
+    Fault,
+    Marker,
+    Mode,
+    Odometry,
+    Report,
+    Resolver,
+)
+
+_FIRST_WAIT = 1.0  # s without any odometry before that is reported
+_JITTER = 0.75  # of a period, by which a message may come early and still be answered
+
+
+class Supervisor:
+    """Only construction compiles. No message makes it raise, or command anything out of bounds.
+
+    `resolve` finds other frames. With `open_loop` its own commands are taken not to have been
+    flown, and `applied` must tell it those that were.
+    """
+
+    def __init__(
+        self, settings: Settings, resolve: Resolver | None = None, *, open_loop: bool = False
+    ) -> None:
+        self.settings = settings  # as last set; the MPC may still be on its way there
+        self.frame = self.child_frame = ""
+        self.obstacles = NO_OBSTACLES  # as the last step saw them
+        self._open_loop = open_loop
+        self._faults = Faults()
+        self._pilot = Pilot(settings)
+        self._tracks, self._targets = Tracks(resolve), Targets(resolve)
+        self._now, self._lost = -math.inf, 0.0  # the latest `now`, and how far it has turned back
+        self._heard: dict[str, float] = {}
+        self.reset()
+
+    def __copy__(self) -> "Supervisor":
+        """An independent supervisor that goes on from the same state."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _heard=dict(self._heard))
+        for name in ("_faults", "_pilot", "_tracks", "_targets", "_gate", "_twist"):
+            part = vars(twin)[name] = copy.copy(vars(self)[name])
+            for key, value in vars(part).items():
+                if key == "mpc" or isinstance(value, dict | list | set | deque):
+                    vars(part)[key] = copy.copy(value)
+        return twin
+
+    @property
+    def plan(self) -> Plan | None:
+        """The plan being flown."""
+        return None if self.mode is Mode.SILENT else self._pilot.plan
+
+    @property
+    def solve_seconds(self) -> float:
+        """How long the last solve took."""
+        return self._pilot.solve_seconds
+
+    def reset(self) -> None:
+        """Start a new flight, with the goal and the obstacles heard so far."""
+        self.mode = Mode.WAITING
+        self.state: np.ndarray | None = None  # as the last step saw it
+        self._gate, self._twist = Gate(), Twist()
+        self._answered: Reading | None = None
+        self._fresh: float | None = None  # when usable odometry last came, or the wait began
+        self._streak, self._due = 0, -math.inf
+        self._blend: tuple[Settings, float] | None = None  # from where, and for how long so far
+        self._pilot.retune(self.settings)
+        self._begin()
+
+    def retune(self, values: Mapping[str, Any]) -> None:
+        """Change live parameters, by name. An InputError refuses all, and changes nothing."""
+        settings = updated(self.settings, values, live_only=True)
+        if settings == self.settings:
+            return
+        self.settings = settings
+        if self._answered is None:
+            self._pilot.retune(settings)
+        else:
+            self._blend = self._pilot.settings, 0.0
+
+    def set_target(self, target: Target, now: float) -> None:
+        """Take a goal or a timed path."""
+        self._heard["goal_age"] = self._advance(now)
+        self._targets.ask(target)
+        self._targets.note_faults(self._faults)
+
+    def edit_obstacles(self, markers: Iterable[Marker], now: float) -> None:
+        """Take one MarkerArray."""
+        clock = self._heard["obstacles_age"] = self._advance(now)
+        self._tracks.edit(markers, clock, self._now)
+        self._tracks.note_faults(self._faults)
+
+    def applied(self, stamp: int, wrench: np.ndarray) -> None:
+        """Note a command that was flown in answer to the odometry of `stamp`."""
+        self._pilot.mpc.applied(stamp * 1e-9, wrench)
+
+    def step(self, odometry: Odometry, now: float, answered: bool | None = None) -> Command | None:
+        """The command for one odometry message, unless it is dropped or thinned out.
+
+        A replay says whether the recorded node `answered` it, which a bag's timing cannot tell.
+        """
+        clock, rules = self._advance(now), self.settings.supervisor
+        silence = self._watch(clock)
+        reading = self._gate.admit(odometry, self._now, self.settings, self._faults)
+        if reading is None:
+            return None
+        self._fresh = self._heard["odom_age"] = clock
+        if self.mode is Mode.SILENT and not answered:
+            self._streak = 1 if silence > rules.odom_timeout else self._streak + 1
+            if self._streak < rules.recovery_messages:
+                return None
+        if self._gate.jumps:
+            self._after_jump()
+        if answered is False or reading.stamp < self._due:
+            return None
+        return self._answer(reading)
+
+    def tick(self, now: float) -> Command | None:
+        """Call it often while no odometry comes. It returns the commands of a coast."""
+        clock = self._advance(now)
+        stale = self._watch(clock) > self.settings.supervisor.odom_timeout
+        if not stale or self.mode is not Mode.COAST or self._answered is None:
+            return None
+        stamp = self._answered.stamp + round((clock - self._answered.heard) * 1e9)
+        return self._send(self._pilot.coast(stamp))
+
+    def events(self) -> list[Fault]:
+        """The faults that have begun since the last call, for a log."""
+        return self._faults.events()
+
+    def report(self, now: float) -> Report:
+        """The mode, the faults that apply, and the figures for /diagnostics."""
+        clock = self._advance(now)
+        self._tracks.note_faults(self._faults)
+        self._targets.note_faults(self._faults)
+        values = {name: clock - heard for name, heard in self._heard.items()}
+        values["obstacles"] = len(self.obstacles.shape)
+        if self._answered is not None:
+            values["solve_seconds"] = self.solve_seconds
+        if plan := self.plan:
+            for name in ("clearance", "plan_clearance", "defect", "primal", "dual"):
+                values[name] = getattr(plan, name)
+        return Report(self.mode, self._faults.current(), values, plan)
+
+    def _advance(self, now: float) -> float:
+        """The time on a clock that stands still when `now` turns back."""
+        if math.isfinite(now):
+            self._lost += max(self._now - now, 0.0)
+            self._now = now
+            self._faults.time = now + self._lost
+        return self._faults.time
+
+    def _watch(self, clock: float) -> float:
+        """Pass into a coast, and then into silence. Returns the age of the odometry."""
+        if self._fresh is None:
+            self._fresh = clock
+        age, rules = clock - self._fresh, self.settings.supervisor
+        if self.mode is Mode.WAITING:
+            if age > _FIRST_WAIT:
+                self._faults.note("odom_missing", "no usable odometry has come")
+        elif self.mode is Mode.SILENT or age > rules.odom_timeout + rules.coast_time:
+            if self.mode is not Mode.SILENT:
+                self.mode, self._streak = Mode.SILENT, 0
+            self._faults.note("odom_lost", "the odometry was lost: no commands until it is steady")
+        elif age > rules.odom_timeout:
+            self.mode = Mode.COAST
+            self._faults.note("odom_stale", f"no usable odometry for {age:.2f} s: coasting")
+        return age
+
+    def _begin(self) -> None:
+        """Someone else has been flying: nothing learned before holds."""
+        self._pilot.reset()
+        self._break_off()
+
+    def _break_off(self) -> None:
+        """The next pose does not continue the last."""
+        self._pilot.restart()
+        self._twist.restart()
+        self._tracks.halt()
+        self._targets.hold_anew()
+
+    def _after_jump(self) -> None:
+        if "clock_jump" in self._gate.jumps:
+            self._targets.drop_path()
+            self._answered, self._due = None, -math.inf
+            self._begin()
+        else:
+            self._break_off()
+        self._gate.jumps.clear()
+
+    def _answer(self, reading: Reading) -> Command | None:
+        rules, faults = self.settings.supervisor, self._faults
+        period = 1 / rules.max_rate
+        elapsed = (reading.stamp - self._answered.stamp) * 1e-9 if self._answered else period
+        if elapsed > rules.odom_timeout + rules.coast_time:
+            self._begin()
+            elapsed = period
+        state = self._twist.state(reading, self._gate.previous, self.settings.odom, faults)
+        if state is None:
+            return None
+        self._due = max(self._due, reading.stamp - round(_JITTER * period * 1e9))
+        self._due += round(period * 1e9)
+        self._answered, self.state = reading, state
+        self.frame, self.child_frame = reading.frame, reading.child_frame
+        if self._blend:
+            origin, spent = self._blend[0], self._blend[1] + elapsed
+            progress = spent / rules.blend_time if rules.blend_time else 1.0
+            self._pilot.retune(blend(origin, self.settings, progress))
+            self._blend = (origin, spent) if progress < 1 else None
+        self.obstacles = self._tracks.obstacles(
+            reading.frame, reading.stamp * 1e-9, reading.heard, self.settings.obstacles
+        )
+        target = self._targets.current(reading, self._now)
+        self._tracks.note_faults(faults)
+        self._targets.note_faults(faults)
+        return self._send(
+            self._pilot.command(reading.stamp, elapsed, state, self.obstacles, target, faults)
+        )
+
+    def _send(self, command: Command) -> Command:
+        self.mode = command.mode
+        if not self._open_loop:
+            self.applied(command.stamp, command.wrench)
+        return command
