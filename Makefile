@@ -1,6 +1,8 @@
 # Each target sets up $(VENV) on first use. ARGS goes to the command: make test ARGS="-k replay"
 
-PYTHON ?= python3
+# By default, the first Python that suits.
+PYTHON ?= $(shell for python in python3 /usr/bin/python3 python3.12 python3.11 python3.10; do \
+  $$python -c '$(CHECK)' 2> /dev/null && echo $$python && exit; done; echo python3)
 VENV ?= .venv
 # Without a sourced ROS 2: `ros` for the Kilted wheels, or `ros-jazzy`.
 WHEELS ?= ros
@@ -24,6 +26,9 @@ else
   REMEDY := ROS_DISTRO is $(ROS_DISTRO), but $(PYTHON) cannot import rclpy. \
     Name the Python that ROS 2 was built for: make PYTHON=/usr/bin/python3
 endif
+
+# Inherited from a Python with other wheels, this would keep ours from finding their libraries.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
 STAMP := $(VENV)/.installed-$(FLAVOUR)
 

@@ -9,8 +9,10 @@ from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from ucenter_ros import loopback
+from ucenter_ros.control.parameter_file import read_parameters
 
 SHARE = get_package_share_directory("ucenter_ros")
 TOPICS = ("odom", "obstacles", "goal", "cmd_wrench", "cmd_rates")
@@ -32,6 +34,12 @@ def actions(context):
     parameters["seed"] = int(given("seed"))
     parameters["lockstep"] = IfCondition(given("use_sim_time")).evaluate(context)
     files = [os.path.expanduser(given("params_file"))] if given("params_file") else []
+    for file in files:
+        # The plant is the controller's vehicle, in whichever section the file describes it.
+        pushed = context.launch_configurations.get("ros_namespace")
+        node = prefix_namespace(prefix_namespace(pushed, given("namespace")), "ucenter_mpc")
+        read = read_parameters(file, make_namespace_absolute(node))
+        parameters |= {name: read[name] for name in read if name.startswith("vehicle.")}
     simulator = Node(
         package="ucenter_ros",
         executable="ucenter_sim",

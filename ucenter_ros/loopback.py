@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+PARENT = "_UCENTER_PARENT"  # the process that started a node, and that the node must not outlive
 # Each of these can send discovery to another host, whatever the range says.
 _REACHING_OUT = (
     "ROS_STATIC_PEERS",
@@ -42,6 +43,11 @@ def confine() -> None:
     os.environ["ROS_DOMAIN_ID"] = str(domains[os.getpid() % len(domains)])
 
 
+def orphaned() -> bool:
+    """Whether `node_process` started this process, and its caller has since been killed."""
+    return PARENT in os.environ and os.environ[PARENT] != str(os.getppid())
+
+
 @contextmanager
 def node_process(
     name: str,
@@ -58,7 +64,11 @@ def node_process(
         command += ["-p", f"{key}:={text}"]
     with open(log, "wb") as output:
         process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            env={**os.environ, PARENT: str(os.getpid())},
         )
     try:
         yield process

@@ -49,7 +49,8 @@ def test_each_limit_can_fail_the_demo(capsys, rate, clearance, arrival, compilat
     t, zeros = np.arange(13.0), np.zeros((13, 13))
     goal = np.where(t < arrival, 1.0, 0.0)[:, None] * np.ones(3)
     flight = Flight(t, zeros, zeros[:, :4], goal, zeros[:, :3], t, np.full(13, clearance))
-    assert demo._summarise(Outcome(flight, rate, None, compilations, {}), SimSettings()) == passes
+    outcome = Outcome(flight, 100, rate, t, compilations, {})
+    assert demo._summarise(outcome, SimSettings()) == passes
     assert capsys.readouterr().out.count("FAILED") == (not passes)
 
 

@@ -93,12 +93,13 @@ def _fly(sim: SimSettings, settings: Settings, node: dict[str, Any], folder: Pat
     print(f"Starting ucenter_sim and ucenter_mpc on loopback, with their logs in {folder}.")
     print("The first start compiles the controller; later ones use the cache.", flush=True)
     with harness(folder) as ros:
+        ros.defer_signals()
         trial = Trial(ros, sim, settings, node)
         layout = "flying {bar:30} {n:.1f} of {total:g} s"
         with tqdm(total=trial.mission.duration, bar_format=layout, mininterval=1.0) as bar:
             outcome = trial.fly(progress=lambda elapsed: bar.update(elapsed - bar.n))
     shutil.rmtree(folder / "bag", ignore_errors=True)
-    trial.recorder.write_bag(folder / "bag")
+    trial.recorder.write_bag(folder / "bag", sim.lockstep)
     return outcome
 
 
@@ -131,12 +132,12 @@ def _summarise(outcome: "Outcome", sim: SimSettings) -> bool:
         print(f"{name:<26}{figure:<14}{limit:<18}{'ok' if met else 'FAILED'}")
     timings = {"solve time": flight.solve_seconds, "odometry to command": outcome.latency}
     for name, seconds in timings.items():
-        if seconds is not None:
-            median, high = 1e3 * np.nanpercentile(seconds, (50, 99))
-            print(f"{name:<26}{median:.1f} ms at the median, {high:.1f} ms at the 99th percentile")
+        median, high = 1e3 * np.nanpercentile(seconds, (50, 99))
+        print(f"{name:<26}{median:.1f} ms at the median, {high:.1f} ms at the 99th percentile")
     for code, message in outcome.faults.items():
         print(f"reported: {code}: {message}")
     if not keeps_rate:
+        print(f"Odometry came {outcome.odometry_rate:.1f} times a second, of {sim.rate:g}.")
         print("This machine is slow or busy: see `ucenter doctor`, or fly with --lockstep.")
     print()
     return all(met for *_, met in checks)

@@ -1,6 +1,7 @@
 """A node that starts our other nodes as child processes, and drives them over DDS."""
 
 import secrets
+import signal
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -34,8 +35,10 @@ class Harness(Node):
         super().__init__("harness", context=context, namespace=f"/run_{secrets.token_hex(4)}")
         self.timeout = TIMEOUT
         self.started: list[Remote] = []
-        self._folder, self._stack = folder, stack
+        self.stack = stack  # unwound when the harness ends
+        self._folder = folder
         self._by_service: dict[str, Any] = {}
+        self._interrupted = False
         self._spinner = SingleThreadedExecutor(context=context)
         self._spinner.add_node(self)
 
@@ -47,21 +50,32 @@ class Harness(Node):
         log = self._folder / f"ucenter_{name}{f'_{earlier}' if earlier else ''}.log"
         arguments = [*arguments, *PRIVATE]
         process = node_process(name, log, self.get_namespace(), parameters or {}, arguments)
-        self.started.append(
-            Remote(self, f"ucenter_{name}", self._stack.enter_context(process), log)
-        )
+        self.started.append(Remote(self, f"ucenter_{name}", self.stack.enter_context(process), log))
         return self.started[-1]
 
-    def wait(self, condition: Callable[[], Any], timeout: float | None = None) -> Any:
-        """Spin until the condition holds, and return its value."""
+    def defer_signals(self) -> None:
+        """Turn SIGINT and SIGTERM into a KeyboardInterrupt between two callbacks.
+
+        Raised inside rclpy, it can come out as another error.
+        """
+        for number in (signal.SIGINT, signal.SIGTERM):
+            before = signal.signal(number, lambda *_: setattr(self, "_interrupted", True))
+            self.stack.callback(signal.signal, number, before)
+
+    def wait(
+        self, condition: Callable[[], Any], timeout: float | None = None, poll: float = 0.02
+    ) -> Any:
+        """Spin until the condition holds, and return its value. It is tried every `poll` s."""
         deadline = time.monotonic() + (timeout or self.timeout)
         while not (value := condition()):
+            if self._interrupted:
+                raise KeyboardInterrupt
             for remote in self.started:
                 if code := remote.process.poll():
                     raise self.failure(f"{remote.name} ended with code {code}")
             if time.monotonic() > deadline:
                 raise self.failure(f"no progress in {timeout or self.timeout:g} s")
-            self._spinner.spin_once(timeout_sec=0.02)
+            self._spinner.spin_once(timeout_sec=poll)
         return value
 
     def pause(self, seconds: float) -> None:

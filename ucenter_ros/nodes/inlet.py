@@ -32,19 +32,18 @@ class Inlet:
         }
         self._readers: dict[str, Any] = {}
         self._heard: deque[tuple[float, str, int]] = deque(maxlen=depth)
-        self._resolved = node.resolve_topic_name(topic)
         self.adapt()
 
     def adapt(self) -> None:
         """Open and close readers to suit the present publishers."""
-        offers = [p.qos_profile for p in self._node.get_publishers_info_by_topic(self._resolved)]
+        offers = [p.qos_profile for p in self._node.get_publishers_info_by_topic(self._topic)]
         reliable = [qos for qos in offers if qos.reliability != ReliabilityPolicy.BEST_EFFORT]
         wanted = {"reliable" if len(reliable) == len(offers) else "best effort"}
         if any(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in reliable):
             wanted.add("latched")
         for name in wanted - set(self._readers):
             if name == "best effort":
-                self._node.get_logger().info(f"{self._resolved}: now listening best-effort")
+                self._node.get_logger().info(f"{self._topic}: now listening best-effort")
             self._readers[name] = self._node.create_subscription(
                 self._kind, self._topic, partial(self._take, name), self._profiles[name], raw=True
             )

@@ -29,7 +29,7 @@ REPORT_PERIOD = 0.1
 
 
 class MpcNode(ManagedNode):
-    """Steps on each fresh odometry message while active. Hears goals and obstacles once configured."""
+    """Hears goals and obstacles once configured, and steps on fresh odometry while active."""
 
     def __init__(self) -> None:
         super().__init__("ucenter_mpc")

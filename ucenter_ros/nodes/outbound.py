@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from ucenter_ros.control import spatial
 from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Goal, Obstacles, Report
 
 _MARKER_TYPES = {ELLIPSOID: Marker.SPHERE, CYLINDER: Marker.CYLINDER, BOX: Marker.CUBE}
@@ -36,10 +37,10 @@ def put_wxyz(quaternion: Any, values: np.ndarray) -> None:
 def odometry(state: np.ndarray, stamp: int, frame: str, child_frame: str) -> Odometry:
     """The state [r, v in the world, q, body rates], with its twist in the body frame."""
     message = put_header(Odometry(child_frame_id=child_frame), stamp, frame)
-    attitude = Rotation.from_quat(np.roll(state[6:10], -1))
+    velocity = spatial.rotate(spatial.conjugate(state[6:10].tolist()), state[3:6].tolist())
     put_xyz(message.pose.pose.position, state[:3])
     put_wxyz(message.pose.pose.orientation, state[6:10])
-    put_xyz(message.twist.twist.linear, state[3:6] @ attitude.as_matrix())
+    put_xyz(message.twist.twist.linear, np.array(velocity))
     put_xyz(message.twist.twist.angular, state[10:])
     return message
 

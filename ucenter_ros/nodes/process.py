@@ -13,6 +13,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from ucenter_ros import loopback
 from ucenter_ros.errors import InputError
 from ucenter_ros.nodes.arguments import with_clean_files
 
@@ -46,7 +47,7 @@ def run(make_node: Callable[[], Node]) -> int:
         node = make_node()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
-        while not signalled:
+        while not signalled and not loopback.orphaned():
             try:
                 executor.spin_once(timeout_sec=0.1)
             except Exception:

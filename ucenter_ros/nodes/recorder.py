@@ -1,8 +1,11 @@
-"""Listening to a simulated flight. Messages stay serialised until it is over, to spare the CPU."""
+"""Listening to a simulated flight, with as little of the CPU as will do.
+
+Messages wait in their DDS queues, are fetched in bunches, and stay serialised until the flight is
+over. An executor that woke for each of them would take a third of a core from the flight.
+"""
 
 import struct
-import time
-from functools import partial
+from bisect import bisect_right
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,55 +31,76 @@ TOPICS = {
     "ucenter_sim/wind": AccelStamped,
     TRUTH: Odometry,
 }
+FETCH_PERIOD = 0.1
 
 
 class Entry(NamedTuple):
-    """One message, with its time of arrival on ROS's clock (ns) and on the mission's (s)."""
+    """One message, and when it was published, in nanoseconds on the system's clock."""
 
-    arrival: int
-    elapsed: float
+    sent: int
     data: bytes
 
-
-def header_stamp(data: bytes) -> int:
-    """The stamp of a serialised message that begins with a header, after CDR's four bytes."""
-    seconds, nanoseconds = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
-    return int(seconds * 1_000_000_000 + nanoseconds)
+    @property
+    def stamp(self) -> int:
+        """The stamp of a message that begins with a header, after CDR's four bytes."""
+        seconds, nanoseconds = struct.unpack_from("<iI" if self.data[1] else ">iI", self.data, 4)
+        return int(seconds * 1_000_000_000 + nanoseconds)
 
 
 class Recorder:
-    """Keeps every message of TOPICS. In lockstep, ROS's clock is read from the odometry."""
+    """Keeps every message of TOPICS in the namespace of `owner`, for as long as that spins."""
 
-    def __init__(self, node: Node, lockstep: bool) -> None:
-        self.elapsed = 0.0
+    def __init__(self, owner: Node) -> None:
         self.entries: dict[str, list[Entry]] = {topic: [] for topic in TOPICS}
-        self._node, self._lockstep, self._simulated = node, lockstep, 0
-        for topic, kind in TOPICS.items():
-            node.create_subscription(kind, topic, partial(self._take, topic), 1000, raw=True)
+        self._node = Node("recorder", context=owner.context, namespace=owner.get_namespace())
+        self._readers = {
+            topic: self._node.create_subscription(kind, topic, lambda _: None, 2000, raw=True)
+            for topic, kind in TOPICS.items()
+        }
+        owner.create_timer(FETCH_PERIOD, self.fetch)
+
+    def fetch(self) -> None:
+        """Take what has come: the inputs last, so that no command is kept without its own."""
+        for topic, reader in reversed(self._readers.items()):
+            with reader.handle:
+                while taken := reader.handle.take_message(reader.msg_type, True):
+                    self.entries[topic].append(Entry(taken[1]["source_timestamp"], taken[0]))
+
+    def close(self) -> None:
+        """Stop listening. The entries stay."""
+        if self._readers:
+            self._readers.clear()
+            self._node.destroy_node()
 
     def connected(self) -> bool:
         """Whether every input has been heard, and every other publisher found."""
         heard = all(self.entries[topic] for topic in ("odom", "obstacles", "goal"))
-        namespace = self._node.get_namespace()
-        return heard and all(self._node.count_publishers(f"{namespace}/{t}") for t in TOPICS)
+        return heard and all(map(self._node.count_publishers, TOPICS))
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds flown."""
+        return self.entries[TRUTH][-1].stamp * 1e-9 if self.entries[TRUTH] else 0.0
 
     def read(self, topic: str, entry: Entry) -> Any:
         return deserialize_message(entry.data, TOPICS[topic])
 
-    def write_bag(self, folder: Path) -> None:
-        """Everything but the truth, whose stamps are on the mission's clock."""
-        rows = [(e, topic) for topic in TOPICS if topic != TRUTH for e in self.entries[topic]]
-        with BagWriter(folder) as bag:
-            for entry, topic in sorted(rows, key=lambda row: row[0].arrival):
-                kind = TOPICS[topic]
-                name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
-                bag.write(f"/{topic}", name, entry.arrival, entry.data)
+    def on_clock_of(self, clock: str, topic: str) -> list[int]:
+        """For each message of `topic`, the stamp that `clock` had last published, or its first."""
+        ticks = self.entries[clock]
+        sent = [tick.sent for tick in ticks]
+        return [ticks[max(bisect_right(sent, e.sent) - 1, 0)].stamp for e in self.entries[topic]]
 
-    def _take(self, topic: str, data: bytes) -> None:
-        if topic == TRUTH:
-            self.elapsed = header_stamp(data) * 1e-9
-        elif self._lockstep and topic in ("odom", "cmd_wrench", "cmd_rates"):
-            self._simulated = max(self._simulated, header_stamp(data))
-        arrival = self._simulated if self._lockstep else time.time_ns()
-        if arrival:
-            self.entries[topic].append(Entry(arrival, self.elapsed, data))
+    def write_bag(self, folder: Path, lockstep: bool) -> None:
+        """Everything but the truth, whose stamps are on the mission's clock."""
+        rows = []
+        for topic, kind in TOPICS.items():
+            if topic == TRUTH:
+                continue
+            entries = self.entries[topic]
+            times = self.on_clock_of("odom", topic) if lockstep else [e.sent for e in entries]
+            name = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+            rows += [(e.sent, topic, name, t, e.data) for e, t in zip(entries, times, strict=True)]
+        with BagWriter(folder) as bag:
+            for _, topic, name, time, data in sorted(rows):
+                bag.write(f"/{topic}", name, time, data)

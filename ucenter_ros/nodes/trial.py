@@ -1,6 +1,7 @@
 """One mission over DDS: simulator and controller as separate processes, watched from a third."""
 
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from ucenter_ros.control import messages
 from ucenter_ros.control.parameters import values
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.nodes.harness import Harness
-from ucenter_ros.nodes.recorder import TRUTH, Recorder, header_stamp
+from ucenter_ros.nodes.recorder import TRUTH, Recorder
 from ucenter_ros.nodes.sim_settings import SimSettings
 from ucenter_ros.sim.missions import Mission, mission
 from ucenter_ros.sim.record import Flight, Tube
@@ -25,8 +26,9 @@ class Outcome:
     """What a flight over DDS showed."""
 
     flight: Flight  # one row for each odometry message; estimates and solve times at 10 Hz
-    command_rate: float  # for each second of the mission
-    latency: np.ndarray | None  # s from each odometry's stamp to its command's arrival
+    odometry_rate: float  # messages for each second of the mission
+    command_rate: float
+    latency: np.ndarray  # s from publishing each odometry message to publishing its command
     compilations: int  # since configure
     faults: dict[str, str]  # every fault that was reported, by its code
 
@@ -50,7 +52,7 @@ class Trial:
         self.simulator = ros.start("sim", values(sim) | vehicle)
         if not self.controller.transition("configure"):
             raise ros.failure("ucenter_mpc could not be configured")
-        self.recorder = Recorder(ros, sim.lockstep)
+        self.recorder = ros.stack.enter_context(closing(Recorder(ros)))
         ros.wait(self.recorder.connected)
         ros.pause(0.5)  # the publishers must find their subscribers too
 
@@ -60,24 +62,33 @@ class Trial:
         """Fly the whole mission, or its first `seconds`. `progress` hears the mission's time."""
         if not self.controller.transition("activate"):
             raise self._ros.failure("ucenter_mpc could not be activated")
-        recorder = self.recorder
-        for mark in np.arange(1, round(10 * (seconds or self.mission.duration)) + 1) / 10:
-            self._ros.wait(lambda mark=mark: recorder.elapsed >= mark, STALL_SECONDS)  # type: ignore[misc]
-            progress(float(mark))
+        end, flown = seconds or self.mission.duration, 0.0
+
+        def advanced() -> bool:
+            return self.recorder.elapsed > flown
+
+        while flown < end:
+            self._ros.wait(advanced, STALL_SECONDS, poll=1.0)
+            flown = min(self.recorder.elapsed, end)
+            progress(flown)
+        self.recorder.close()
         self.controller.transition("deactivate")
         return self._outcome()
 
     def _outcome(self) -> Outcome:
-        commands = [entry for entry in self.recorder.entries["cmd_wrench"] if entry.elapsed > 0]
-        latency = np.array([entry.arrival - header_stamp(entry.data) for entry in commands]) * 1e-9
+        entries, elapsed = self.recorder.entries, self.recorder.elapsed
+        first, last = entries[TRUTH][0].sent, entries[TRUTH][-1].sent
+        asked = {entry.stamp: entry.sent for entry in entries["odom"] if first < entry.sent < last}
+        latency = [e.sent - asked[e.stamp] for e in entries["cmd_wrench"] if e.stamp in asked]
         times, arrays = self._series("diagnostics")
         reports = [{pair.key: pair.value for pair in array.status[0].values} for array in arrays]
         faults = {k[6:]: v for r in reports for k, v in r.items() if k.startswith("fault.")}
         solve_seconds = np.array([float(r.get("solve_seconds", "nan")) for r in reports])
         return Outcome(
             self._flight(times, solve_seconds),
-            len(commands) / self.recorder.elapsed,
-            None if self._sim.lockstep else latency,
+            len(asked) / elapsed,
+            len(latency) / elapsed,
+            1e-9 * np.array(latency),
             int(reports[-1]["compilations"]),
             faults,
         )
@@ -108,18 +119,22 @@ class Trial:
         )
 
     def _series(self, topic: str) -> tuple[np.ndarray, list[Any]]:
-        entries = self.recorder.entries[topic]
-        heard = [self.recorder.read(topic, entry) for entry in entries]
-        return np.array([entry.elapsed for entry in entries]), heard
+        """A topic's messages, and their times on the mission's clock."""
+        heard = [self.recorder.read(topic, entry) for entry in self.recorder.entries[topic]]
+        return self._times(topic), heard
+
+    def _times(self, topic: str) -> np.ndarray:
+        return 1e-9 * np.array(self.recorder.on_clock_of(TRUTH, topic))
 
     def _tubes(self) -> list[Tube]:
         tubes: list[Tube] = []
-        for entry in self.recorder.entries["ucenter_mpc/tube"]:
-            if not tubes or entry.elapsed >= tubes[-1].time + TUBE_SECONDS:
-                markers = self.recorder.read("ucenter_mpc/tube", entry).markers
+        topic = "ucenter_mpc/tube"
+        for time, entry in zip(self._times(topic), self.recorder.entries[topic], strict=True):
+            if not tubes or time >= tubes[-1].time + TUBE_SECONDS:
+                markers = self.recorder.read(topic, entry).markers
                 center = np.array([_xyz(marker.pose.position) for marker in markers])
                 radius = np.array([_xyz(marker.scale) for marker in markers]) / 2
-                tubes.append(Tube(entry.elapsed, center, radius))
+                tubes.append(Tube(time, center, radius))
         return tubes
 
 
