@@ -75,9 +75,8 @@ class Parameter:
         return float(value)
 
     def _in_range(self, value: Any) -> bool:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            return False
-        return bool(abs(value) < 1e300 and self.low <= float(value) <= self.high)
+        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        return bool(real and abs(value) < 1e300 and self.low <= float(value) <= self.high)
 
 
 def parameter(

@@ -1,0 +1,93 @@
+"""`ucenter replay`: run the controller over a recorded bag, and compare its commands."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tqdm import tqdm
+
+from ucenter_ros import runtime
+from ucenter_ros.cli.plots.figure import check_picture
+from ucenter_ros.cli.plots.flight import draw_flight
+from ucenter_ros.cli.plots.replayed import Sketch
+from ucenter_ros.control.settings import load_settings
+from ucenter_ros.replay import replay
+from ucenter_ros.replay.comparison import THRUST_SHARE, TORQUE_ACCELERATION
+from ucenter_ros.replay.run import protect
+from ucenter_ros.replay.topics import ROLES
+
+if TYPE_CHECKING:
+    from ucenter_ros.replay.player import Step
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bag", metavar="BAG", help="a bag's folder, or one .mcap, .db3 or ROS 1 .bag file")
+    add("--out", metavar="CSV", help="write the commands: t, thrust, three torques, status")
+    add("--plot", metavar="PICTURE", nargs="?", const="replay.png", help="default: replay.png")
+    add("--params", metavar="FILE", help="the controller's ROS parameter file")
+    add("--node", default="ucenter_mpc", help="its full name, if that file has several")
+    add("--device", choices=runtime.DEVICES, help="where to compute; default: cpu")
+    add(
+        "--goal", type=float, nargs=3, metavar=("X", "Y", "Z"),
+        help="fly here, in the odometry's frame, instead of to the bag's goals",
+    )  # fmt: skip
+
+    add = parser.add_argument_group("topics", "Found by themselves; 'none' omits one.").add_argument
+    for role, (kind, option) in ROLES.items():
+        add(option, dest=f"topic_{role}", metavar="TOPIC", help=f"the {kind} to take as {role}")
+
+    add = parser.add_argument_group("checking", "A difference exits 1.").add_argument
+    add("--check", action="store_true", help="compare with the commands in the bag")
+    add("--baseline", metavar="CSV", help="compare with an earlier --out instead")
+    add(
+        "--thrust-tolerance", type=float, metavar="N",
+        help=f"default: {100 * THRUST_SHARE:g}%% of the vehicle's weight",
+    )  # fmt: skip
+    add(
+        "--torque-tolerance", type=float, metavar="NM",
+        help=f"default: the inertia times {TORQUE_ACCELERATION:g} rad/s^2",
+    )  # fmt: skip
+    add("--skip", type=float, default=0.0, metavar="SECONDS", help="leave the start uncompared")
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = load_settings(args.params, args.node)
+    protect(args.out, args.params)
+    if args.plot:
+        check_picture(args.plot)
+        protect(args.plot, args.bag, args.params, args.baseline, args.out)
+    if args.device:
+        runtime.prepare(args.device)
+    sketch = Sketch(settings.obstacles.margin) if args.plot else None
+    layout = "replaying: {n:.1f} s of the bag"
+    with tqdm(bar_format=layout, leave=False, disable=None, mininterval=0.5) as bar:
+
+        def watch(step: "Step") -> None:
+            bar.update(step.time - bar.n)
+            if sketch:
+                sketch.add(step)
+
+        summary = replay(
+            args.bag,
+            settings,
+            out=args.out,
+            topics={role: getattr(args, f"topic_{role}") for role in ROLES},
+            goal=args.goal,
+            check=args.check,
+            baseline=args.baseline,
+            thrust_tolerance=args.thrust_tolerance,
+            torque_tolerance=args.torque_tolerance,
+            skip=args.skip,
+            watch=watch,
+        )
+    for warning in summary.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(summary)
+    if args.out:
+        print(f"{'written':<12}{args.out}")
+    if sketch:
+        draw_flight(sketch.flight(), args.plot, f"Replay of {Path(args.bag).resolve().name}")
+        print(f"{'picture':<12}{args.plot}")
+    return 1 if summary.difference else 0

@@ -1,0 +1,183 @@
+"""Running the supervisor over a timeline, as the node would have.
+
+If the bag's commands answer its odometry stamp for stamp, they tell what its times cannot: when the
+node was active, which messages it skipped, and on which side of a step an input fell.
+"""
+
+import copy
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ucenter_ros.control.plan import Plan
+from ucenter_ros.control.settings import Settings
+from ucenter_ros.control.supervisor import Supervisor
+from ucenter_ros.control.types import Command, Fault, Goal, Mode, Obstacles
+from ucenter_ros.replay.timeline import LOOKAHEAD, Event, Recorded, Timeline
+from ucenter_ros.replay.transforms import TransformTree
+
+_TICK = 20_000_000  # ns between the node's looks at the age of its odometry
+_NEAR = 100_000_000  # ns within which the recorder and the node may have heard in different orders
+_ORDERS = 4  # other orders to try at one step
+_EXACT = 1e-6  # share of the largest command within which one is reproduced
+_HOPELESS = 20  # steps in a row not reproduced, after which no other order is tried
+
+
+class Step(NamedTuple):
+    """A command of the replay, or a recorded one that the replay does not give."""
+
+    time: float  # s since the first input in the bag
+    stamp: int
+    command: Command | None
+    recorded: np.ndarray | None
+    state: np.ndarray | None
+    plan: Plan | None
+    obstacles: Obstacles
+    solve_seconds: float  # NaN in a coast
+
+
+class Episodes(NamedTuple):
+    """How often a fault began, and its first time and message."""
+
+    times: int
+    first: float
+    fault: Fault
+
+
+class Player:
+    """Iterate it once, for its steps."""
+
+    def __init__(self, timeline: Timeline, settings: Settings, goal: Goal | None) -> None:
+        self.paired = timeline.paired()
+        self.faults: dict[str, Episodes] = {}
+        self.heard = self.skipped = 0  # odometry messages
+        self.began_in_flight = False
+        self._timeline, self._goal = timeline, goal
+        self._tree = TransformTree()
+        self._supervisor = Supervisor(settings, self._tree.resolve, open_loop=timeline.has_commands)
+        self._scale = np.array([settings.vehicle.max_thrust, *settings.vehicle.max_torque])
+        self._inputs: list[Event] = []  # logged, but not yet given to the supervisor
+        self._start = self._now = self._ticked = self._misses = 0
+        self._last: Event | None = None  # the latest odometry
+
+    def __iter__(self) -> Iterator[Step]:
+        for index, event in enumerate(self._timeline):
+            if not index:
+                self._start = self._now = self._ticked = event.time
+                if self._goal:
+                    self._supervisor.set_target(self._goal, self._seconds())
+            yield from self._coast(event.time)
+            self._now = max(self._now, event.time)
+            if event.role == "odom":
+                yield from self._step(event)
+            elif event.role in ("tf", "tf_static"):
+                self._tree.add(event.content, event.role == "tf_static")
+            elif self.paired:
+                self._inputs.append(event)
+            else:
+                self._give(self._supervisor, event)
+            while self._inputs and self._now - self._inputs[0].time > _NEAR:
+                self._give(self._supervisor, self._inputs.pop(0))
+            self._apply_until(self._now - (LOOKAHEAD if self.paired else 0))
+            self._collect_faults()
+
+    @property
+    def time(self) -> float:
+        """Seconds since the first input."""
+        return (self._now - self._start) * 1e-9
+
+    def _collect_faults(self) -> None:
+        for fault in self._supervisor.events():
+            if fault.code != "solve_slow":  # which is about this computer, not about the flight
+                first = self.faults.get(fault.code, Episodes(0, self.time, fault))
+                self.faults[fault.code] = first._replace(times=first.times + 1)
+
+    def _seconds(self) -> float:
+        return self._now * 1e-9
+
+    def _give(self, supervisor: Supervisor, event: Event) -> None:
+        if event.role == "obstacles":
+            supervisor.edit_obstacles(event.content, self._seconds())
+        else:
+            supervisor.set_target(event.content, self._seconds())
+
+    def _apply_until(self, time: int) -> None:
+        """Tell the observer of the commands logged by then."""
+        commands = self._timeline.commands
+        while commands and commands[0].time < time:
+            stamp, logged, wrench = commands.popleft()
+            if self.paired:
+                self._supervisor.applied(stamp, wrench)
+            elif self._last:  # their stamps may mean anything, so they are placed by the log
+                stamp = (self._last.content.stamp or self._last.time) + logged - self._last.time
+                self._supervisor.applied(stamp, wrench)
+
+    def _coast(self, until: int) -> Iterator[Step]:
+        while self._ticked + _TICK < until:
+            idle = self._supervisor.mode in (Mode.WAITING, Mode.SILENT)
+            self._ticked = until - 1 if idle else self._ticked + _TICK
+            self._now = max(self._now, self._ticked)
+            if self._last and (command := self._supervisor.tick(self._seconds())):
+                yield self._made(command.stamp, command, None)._replace(solve_seconds=np.nan)
+            self._collect_faults()
+
+    def _step(self, event: Event) -> Iterator[Step]:
+        self.heard += 1
+        stamp, commands = event.content.stamp, self._timeline.commands
+        if not self.paired:
+            self._apply_until(event.time)
+            command = self._supervisor.step(event.content, self._seconds())
+            soon = commands and commands[0].time - event.time < _NEAR
+            recorded = commands[0].wrench if soon and command else None
+        elif answer := next((item for item in commands if item.stamp == stamp), None):
+            self.began_in_flight |= self.heard == 1
+            while (earlier := commands.popleft()) is not answer:
+                self._supervisor.applied(earlier.stamp, earlier.wrench)
+            command, recorded = self._reenact(event, answer), answer.wrench
+            self._supervisor.applied(stamp, recorded)
+        else:
+            self.skipped += 1
+            command = recorded = None
+            self._supervisor.step(event.content, self._seconds(), answered=False)
+        self._last = event
+        if command:
+            self._ticked = self._now
+        if command or recorded is not None:
+            yield self._made(command.stamp if command else stamp, command, recorded)
+
+    def _reenact(self, odometry: Event, answer: Recorded) -> Command | None:
+        """Step after the inputs logged first, unless another order gives the recorded command."""
+        ahead = self._timeline.ahead
+        racing = itertools.takewhile(lambda event: event.time <= answer.time + _NEAR // 10, ahead)
+        inputs = self._inputs + [e for e in racing if e.role in ("obstacles", "goal", "path")]
+        logged = len(self._inputs)
+        orders = sorted(range(len(inputs) + 1), key=lambda count: abs(count - logged))
+        orders = orders[: 1 + _ORDERS * (self._misses < _HOPELESS)]
+        chosen = None
+        for count in orders:
+            supervisor = copy.copy(self._supervisor) if len(orders) > 1 else self._supervisor
+            for event in inputs[:count]:
+                self._give(supervisor, event)
+            command = supervisor.step(odometry.content, self._seconds(), answered=True)
+            exact = command and (abs(command.wrench - answer.wrench) <= _EXACT * self._scale).all()
+            if exact or chosen is None:
+                chosen = supervisor, command, count
+            if exact:
+                break
+        assert chosen is not None
+        self._supervisor, command, count = chosen
+        self._misses = 0 if exact else self._misses + 1
+        if count > logged:
+            taken = set(map(id, inputs[logged:count]))
+            self._timeline.ahead = type(ahead)(event for event in ahead if id(event) not in taken)
+        del self._inputs[:count]
+        return command
+
+    def _made(self, stamp: int, command: Command | None, recorded: np.ndarray | None) -> Step:
+        now = self._supervisor
+        seconds = now.solve_seconds if command else np.nan
+        return Step(
+            self.time, stamp, command, recorded, now.state, now.plan, now.obstacles, seconds
+        )
