@@ -1,0 +1,1 @@
+"""The paper's two vehicles, written on the solver's public API."""

@@ -1,0 +1,165 @@
+"""A quadrotor that flies to a goal and stops there, past spheres and vertical cylinders.
+
+State [position, velocity, attitude, body rates], with z up and the velocity in the world frame.
+Control [thrust, torque]. SI units.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ucenter_ros.models.rotation import attitude_rate, rotate
+from ucenter_ros.solver import RK4, Box, Goal, Inequality, Problem, Settings, control, state
+
+GRAVITY = 9.81
+# How deep a solved plan may cut into an obstacle's margin between two nodes, in metres.
+BETWEEN_NODES = 0.02
+
+
+class Vehicle(NamedTuple):
+    """Inertia and torque limits are about the body's x, y and z."""
+
+    mass: Any = 1.0
+    inertia: Any = np.array([0.03, 0.03, 0.06])
+    max_thrust: Any = 20.0
+    max_torque: Any = np.array([5.0, 5.0, 5.0])
+
+
+class Weights(NamedTuple):
+    """Of the squares of thrust beyond hover, torque, body rates and velocity, per second."""
+
+    thrust: Any = 0.1
+    torque: Any = 1.0
+    rate: Any = 0.1
+    velocity: Any = 0.01
+
+
+class Obstacles(NamedTuple):
+    """Arrays with a row for each slot. A radius of 0 leaves the slot empty."""
+
+    center: Any
+    radius: Any
+    cylinder: Any  # true for an endless vertical cylinder, false for a sphere
+
+
+class Params(NamedTuple):
+    """One problem. `margin` is added to every obstacle's radius."""
+
+    start: Any
+    goal: Any
+    obstacles: Obstacles = Obstacles(np.zeros((1, 3)), np.zeros(1), np.zeros(1, bool))
+    duration: Any = 6.0
+    margin: Any = 0.0
+    vehicle: Vehicle = Vehicle()
+    weights: Weights = Weights()
+
+
+def dynamics(x: Array, u: Array, vehicle: Vehicle, acceleration: Any = 0.0) -> Array:
+    """dx/dt, with an outside acceleration in the world frame."""
+    velocity, q, omega = x[3:6], x[6:10], x[10:]
+    up, inertia = jnp.array([0.0, 0.0, 1.0], x.dtype), jnp.asarray(vehicle.inertia)
+    linear = rotate(q, up * (u[0] * (1 / vehicle.mass))) - GRAVITY * up + acceleration
+    angular = (u[1:] - jnp.cross(omega, inertia * omega)) * (1 / inertia)
+    return jnp.concatenate([velocity, linear, attitude_rate(q, omega), angular])
+
+
+@functools.lru_cache(maxsize=32)
+def problem(horizon: int = 40) -> Problem:
+    """The problem over this many intervals, for `Params`."""
+
+    def cost(x: Array, u: Array, k: Array, p: Params) -> Array:
+        w = p.weights
+        effort = w.thrust * (u[0] - p.vehicle.mass * GRAVITY) ** 2 + w.torque * (u[1:] ** 2).sum()
+        motion = w.rate * (x[10:] ** 2).sum() + w.velocity * (x[3:6] ** 2).sum()
+        return p.duration / horizon * (effort + motion)
+
+    def intrusion(y: Array, k: Array, p: Params, obstacle: Obstacles) -> Array:
+        return _intrusion(
+            y[:3], y[3:], k * (p.duration / horizon), p.duration / horizon, p, obstacle
+        )
+
+    return Problem(
+        states=13,
+        controls=4,
+        horizon=horizon,
+        dynamics=RK4(lambda x, u, k, p: dynamics(x, u, p.vehicle), lambda p: p.duration / horizon),
+        cost=cost,
+        start=lambda p: p.start,
+        goal=Goal(state[:6], lambda p: jnp.concatenate([p.goal, jnp.zeros(3)])),
+        constraints=(
+            Box(
+                control[:],
+                lambda k, p: jnp.append(0.0, -p.vehicle.max_torque),
+                lambda k, p: jnp.append(p.vehicle.max_thrust, p.vehicle.max_torque),
+            ),
+            Inequality(state[:6], intrusion, each=lambda k, p: p.obstacles, between=BETWEEN_NODES),
+        ),
+        guess=functools.partial(_guess, horizon),
+        state_scale=np.array([1, 1, 1, 1, 1, 1, 0.2, 0.2, 0.2, 0.2, 1, 1, 1]),
+        control_scale=lambda p: jnp.append(3 * p.vehicle.mass, 6 * p.vehicle.inertia),
+    )
+
+
+def settings(method: str = "auto") -> Settings:
+    """The settings that suit this problem."""
+    return Settings(method=method)
+
+
+def _intrusion(r: Array, v: Array, time: Array, dt: Array, p: Params, obstacle: Obstacles) -> Array:
+    """How deep the flight within half an interval of a node cuts into an obstacle.
+
+    Taking that stretch of the path rather than the node keeps a fast plan from hopping over a thin
+    obstacle. The depth is measured behind a plane that touches the obstacle. Outside, that is the
+    nearest such plane. Inside, it is the one straight across the path, because a push along the
+    path would only bunch the nodes up on either side.
+    """
+    flat = jnp.array([1.0, 1.0, 0.0]) + jnp.array([0.0, 0.0, 1.0]) * ~obstacle.cylinder
+    offset, v = (r - obstacle.center) * flat, v * flat
+    # A start within the margin has two seconds to leave it.
+    at_start = jnp.linalg.norm((p.start[:3] - obstacle.center) * flat) - obstacle.radius
+    excused = jnp.clip(p.margin - at_start, 0, p.margin) * jnp.clip(2 - time, 0, 1)
+    radius = obstacle.radius + p.margin - excused
+
+    fixed, direction = lax.stop_gradient((offset, v))
+    speed = jnp.sqrt((direction**2).sum() + 1e-12)
+    direction = direction * (1 / speed)
+    along = (fixed * direction).sum()
+    when = jnp.clip(-along / speed, -dt / 2, dt / 2)
+    # Exactly in line with the centre, go left, or along x if the flight is vertical.
+    left = jnp.array([-direction[1] + 1e-3, direction[0], 0.0])
+    across = fixed - along * direction + 1e-5 * left
+    along += when * speed
+    width = jnp.sqrt((across**2).sum() + 1e-20)
+    pushed = jnp.sqrt(jnp.maximum(radius**2 - along**2, width**2))
+    normal = along * direction + across * (pushed / width)
+    depth = radius - (normal * (offset + when * v)).sum() * lax.rsqrt(along**2 + pushed**2)
+    return jnp.where(obstacle.radius > 0, depth, -1e3)
+
+
+def _guess(horizon: int, p: Params, attempt: Array) -> tuple[Array, Array]:
+    """A straight line at hover thrust; later attempts bow left, right, over and under it."""
+    line = p.goal - p.start[:3]
+    left = jnp.array([1e-6 - line[1], line[0], 0.0])
+    left /= jnp.linalg.norm(left)
+    over = jnp.cross(line, left) / (jnp.linalg.norm(line) + 1e-6)
+    side = jnp.where((attempt - 1) % 4 < 2, left, over) * jnp.where(attempt % 2, 1, -1)
+    # Far enough to pass every obstacle that is near the line.
+    offset = p.obstacles.center - p.start[:3]
+    radius = p.obstacles.radius + p.margin
+    ahead = jnp.clip((offset * line).sum(axis=1) / ((line**2).sum() + 1e-6), 0, 1)
+    offset = (offset - ahead[:, None] * line).at[:, 2].multiply(~p.obstacles.cylinder)
+    near = (jnp.linalg.norm(offset, axis=1) < 2 * radius) & (p.obstacles.radius > 0)
+    reach = jnp.where(near, (offset * side).sum(axis=1) + radius, 0).max()
+    bow = side * jnp.where(attempt > 0, 1.2 * reach + 0.1, 0)
+
+    part = jnp.linspace(0, 1, horizon + 1)[:, None]
+    position = p.start[:3] + part * line + 4 * part * (1 - part) * bow
+    velocity = (line + (4 - 8 * part) * bow) / p.duration
+    # Level, with the start's heading and its sign of the quaternion.
+    heading = jnp.array([p.start[6] + 1e-6, 0.0, 0.0, p.start[9]])
+    rest = jnp.append(heading / jnp.linalg.norm(heading), jnp.zeros(3))
+    x = jnp.hstack([position, velocity, jnp.tile(rest, (horizon + 1, 1))])
+    return x, jnp.zeros((horizon, 4)).at[:, 0].set(p.vehicle.mass * GRAVITY)

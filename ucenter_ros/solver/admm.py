@@ -1,0 +1,89 @@
+"""ADMM on one convex subproblem: minimise, project each mirror, update its multiplier.
+
+A mirror's state is the single array s = m + dual / rho, where m is its point in the set. Then
+m = prox(s) and dual = rho (s - m), which is ADMM in its Douglas-Rachford form.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucenter_ros.solver import lanes
+from ucenter_ros.solver.consensus import Consensus
+from ucenter_ros.solver.mirrors import Mirror
+from ucenter_ros.solver.riccati import Riccati
+from ucenter_ros.solver.settings import Settings
+
+
+class Solution(NamedTuple):
+    """The step (n, N + 1, L), the mirrors' multipliers and then the method's, and the residuals."""
+
+    step: Array
+    duals: tuple[Array, ...]
+    primal: Array
+    dual: Array
+
+
+class _Iterate(NamedTuple):
+    step: Array
+    states: list[Array]
+    points: list[Array]  # those that the step was drawn to
+    memory: Any  # the method's
+
+
+def solve(
+    method: Riccati | Consensus,
+    gradient: Array,
+    defect: Array,
+    mirrors: Sequence[Mirror],
+    duals: tuple[Any, ...],
+    cost_scale: Array,
+    settings: Settings,
+    coupled: bool,
+) -> Solution:
+    """A fixed number of iterations, or fewer for a lane whose residuals fall under the tolerance."""
+
+    def iterate(old: _Iterate) -> _Iterate:
+        points = [mirror.prox(s) for mirror, s in zip(mirrors, old.states, strict=True)]
+        triples = list(zip(mirrors, old.states, points, strict=True))
+        pulls = (mirror.pull(2 * m - s, gradient) for mirror, s, m in triples)
+        step, memory = method.minimize(lanes.add([gradient, *pulls]), old.memory)
+        states = [s + settings.relaxation * (mirror.rows(step) - m) for mirror, s, m in triples]
+        return _Iterate(step, states, points, memory)
+
+    def conclude(last: _Iterate) -> Solution:
+        own, primal, dual = method.finish(last.step, last.memory)
+        multipliers, zero = [], jnp.zeros_like(cost_scale)
+        for mirror, s, before in zip(mirrors, last.states, last.points, strict=True):
+            m, y = mirror.prox(s), mirror.rows(last.step)
+            multipliers.append(mirror.rho * (s - m))
+            unbalanced = mirror.rho * (m - before + (1 - settings.relaxation) * (y - before))
+            primal = jnp.maximum(primal, lanes.largest(abs(y - m) / mirror.unit))
+            dual = jnp.maximum(dual, lanes.largest(abs(unbalanced) * mirror.unit))
+        return Solution(last.step, (*multipliers, *own), primal + zero, dual / cost_scale)
+
+    scaled = [dual / mirror.rho for mirror, dual in zip(mirrors, duals, strict=False)]
+    points = [mirror.prox(mirror.value + w) for mirror, w in zip(mirrors, scaled, strict=True)]
+    states = [m + w for m, w in zip(points, scaled, strict=True)]
+    memory = method.begin(defect, duals[len(mirrors) :])
+    first = _Iterate(jnp.zeros_like(gradient), states, points, memory)
+    if settings.admm_tolerance is None:
+        return conclude(
+            lax.fori_loop(0, settings.admm_iterations, lambda _, it: iterate(it), first)
+        )
+
+    def continued(loop: tuple[Array, Array, _Iterate]) -> tuple[Array, Array, _Iterate]:
+        count, going, old = loop
+        new = lanes.choose(going, iterate(old), old)
+        residuals = conclude(new)
+        error = jnp.maximum(residuals.primal, residuals.dual)
+        going = (error > settings.admm_tolerance) & jnp.isfinite(error)
+        return count + 1, going | (coupled & going.any()), new
+
+    def wanted(loop: tuple[Array, Array, _Iterate]) -> Array:
+        return (loop[0] < settings.admm_iterations) & loop[1].any()
+
+    start = jnp.zeros((), int), jnp.ones(cost_scale.shape, bool), first
+    return conclude(lax.while_loop(wanted, continued, start)[2])

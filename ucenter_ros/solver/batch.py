@@ -1,0 +1,158 @@
+"""Batches of any size from the host, on every core or device, with one compilation."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ucenter_ros.errors import InputError
+from ucenter_ros.solver import queue
+from ucenter_ros.solver.compilation import fast_jit
+from ucenter_ros.solver.problem import Problem
+from ucenter_ros.solver.result import Result, WarmStart
+from ucenter_ros.solver.settings import Settings
+from ucenter_ros.solver.solve import batch_size
+
+_CHUNK = 2  # problems handed over in one call, in multiples of the lanes
+
+
+class _Program(NamedTuple):
+    """The compiled queue on one device."""
+
+    work: Callable[..., tuple[queue.Lanes, queue.Finished]]
+    settings: Settings
+    idle: queue.Lanes
+
+
+class BatchSolver:
+    """Solves NumPy batches. A problem's answer is the same whatever batch it comes in.
+
+    XLA's own threads gain nothing on problems this small, so each worker thread runs lanes of its
+    own. By default there is one for each core that the process may use, or one for each GPU.
+    """
+
+    def __init__(
+        self, problem: Problem, settings: Settings | None = None, workers: int | None = None
+    ) -> None:
+        if workers is not None and workers < 1:
+            raise InputError(f"workers is {workers}; it must be at least 1")
+        self.problem, self.settings = problem, (settings or Settings()).resolved()
+        self._devices = _devices()
+        on_cpu = self._devices[0].platform == "cpu"
+        self.workers = workers or (_cores() if on_cpu else len(self._devices))
+        self._chunk = _CHUNK * self.settings.lanes
+        self._programs: dict[Any, list[_Program]] = {}
+        self._compiling = threading.Lock()
+
+    def compile(self, params: Any, warm_start: WarmStart | None = None) -> None:
+        """Compile for batches like this one, of any size. `solve` does so when it has to."""
+        self._compiled(self._queue(jax.tree.map(np.asarray, (params, warm_start)), range(0)))
+
+    def solve(
+        self,
+        params: Any,
+        warm_start: WarmStart | None = None,
+        *,
+        progress: Callable[[int], object] | None = None,
+    ) -> Result:
+        """Solve the problems along the first axis of every array.
+
+        `progress(more)` is told how many more have finished. An exception from it ends the solve.
+        """
+        count = batch_size(params, warm_start)
+        inputs = jax.tree.map(np.asarray, (params, warm_start))
+        programs = self._compiled(self._queue(inputs, range(0)))
+        workers = min(self.workers, -(-count // self.settings.lanes))
+        size = min(self._chunk, -(-count // workers))
+        chunks = (range(first, min(first + size, count)) for first in range(0, count, size))
+        lock, stop = threading.Lock(), threading.Event()
+        results: list[Result] = []
+
+        def take() -> range | None:
+            with lock:
+                return next(chunks, None)
+
+        def run(worker: int) -> None:
+            try:
+                for finished in self._feed(programs[worker % len(programs)], inputs, take):
+                    with lock:
+                        if stop.is_set():
+                            return
+                        results[:] = [_store(results[0] if results else None, finished, count)]
+                        if progress is not None and finished.count:
+                            progress(int(finished.count))
+            except BaseException:
+                stop.set()
+                raise
+
+        with ThreadPoolExecutor(workers) as pool:
+            others = [pool.submit(run, worker) for worker in range(1, workers)]
+            run(0)
+            for other in others:
+                other.result()
+        return results[0]
+
+    def _feed(
+        self, program: _Program, inputs: Any, take: Callable[[], range | None]
+    ) -> Iterator[queue.Finished]:
+        """Keep one set of lanes full while there are chunks to take, then let it run dry."""
+        under_way, drain = program.idle, False
+        while not drain:
+            chunk = take()
+            drain = chunk is None
+            waiting = self._queue(inputs, chunk or range(0))
+            under_way, finished = program.work(
+                program.settings, waiting, under_way, np.bool_(drain)
+            )
+            yield jax.tree.map(np.asarray, finished)
+
+    def _queue(self, inputs: Any, chunk: range) -> queue.Queue:
+        cases = np.arange(chunk.start, chunk.start + self._chunk, dtype=np.int32)
+
+        def padded(values: np.ndarray) -> np.ndarray:
+            dtype = jax.dtypes.canonicalize_dtype(values.dtype)
+            return values.take(cases, axis=0, mode="clip").astype(dtype, copy=False)
+
+        return queue.Queue(cases, *jax.tree.map(padded, inputs), np.int32(len(chunk)))
+
+    def _compiled(self, example: queue.Queue) -> list[_Program]:
+        leaves, tree = jax.tree.flatten(example)
+        key = tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        with self._compiling:
+            if key not in self._programs:
+                devices = self._devices[: self.workers]
+                self._programs[key] = [self._build(example, device) for device in devices]
+            return self._programs[key]
+
+    def _build(self, example: queue.Queue, device: Any) -> _Program:
+        def work(*arguments: Any) -> tuple[queue.Lanes, queue.Finished]:
+            return queue.work(self.problem, *arguments)
+
+        shapes = jax.eval_shape(lambda: queue.idle_lanes(self.problem, self.settings, example))
+        idle = jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), shapes)
+        idle = idle._replace(cases=idle.cases + queue.IDLE)
+        settings, idle = jax.device_put((self.settings, idle), device)
+        compiled = fast_jit(work).lower(settings, example, idle, np.False_).compile()
+        return _Program(compiled, settings, idle)
+
+
+def _store(results: Result | None, finished: queue.Finished, count: int) -> Result:
+    if results is None:
+        results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), finished.results)
+    cases = finished.cases[: finished.count]
+    for all_, new in zip(jax.tree.leaves(results), jax.tree.leaves(finished.results), strict=True):
+        all_[cases] = new[: finished.count]
+    return results
+
+
+def _devices() -> list[Any]:
+    chosen = jax.config.jax_default_device
+    return jax.local_devices(backend=getattr(chosen, "platform", chosen))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,57 @@
+"""`jax.jit` with the compiler options that suit this solver."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.extend
+
+# JAX moved this after 0.6.
+_trace_state = getattr(jax.extend.core, "get_opaque_trace_state", None) or (
+    jax.core.get_opaque_trace_state  # type: ignore[attr-defined]
+)
+
+# Options come and go between releases of XLA, so each is used only where it exists.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    known = {}
+    for name, value in _CPU_OPTIONS.items():
+        try:
+            jax.jit(lambda: None).lower().compile({name: value})
+        except jax.errors.JaxRuntimeError:
+            continue
+        known[name] = value
+    return known
+
+
+class fast_jit:
+    """Like `jax.jit`, for a function that calls the solver. Inside another trace it is inlined."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._jit_options = function, options
+        self._nested = jax.jit(function, **options)
+
+    @functools.cached_property
+    def _outermost(self) -> Any:
+        return jax.jit(self._function, compiler_options=_options(), **self._jit_options)
+
+    def __call__(self, *arguments: Any) -> Any:
+        # JAX refuses compiler options on all but the outermost jit.
+        return (self._nested if _tracing() else self._outermost)(*arguments)
+
+    def lower(self, *arguments: Any) -> Any:
+        """As `jax.jit(...).lower`, to compile ahead of time."""
+        return self._outermost.lower(*arguments)
+
+
+def _tracing() -> bool:
+    here = _trace_state("nnx")
+    with jax.ensure_compile_time_eval():
+        return here != _trace_state("nnx")

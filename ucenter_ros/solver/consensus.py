@@ -1,0 +1,85 @@
+"""The `consensus` method of Zou, Zhang, Robic and Jiang: every node is minimised on its own.
+
+Node k's state x and the prediction p = G step + defect from node k - 1 must both equal a shared
+copy z, with penalties rho_eq and rho_dyn. Nothing here loops over time.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ucenter_ros.solver import lanes
+from ucenter_ros.solver.cost import Hessian
+from ucenter_ros.solver.lanes import times, transposed_times
+
+
+class Copies(NamedTuple):
+    """(nx, N, L) each, for nodes 1 to N. The multiplier of p = z is always minus that of x = z."""
+
+    z: Array
+    dual: Array
+    previous: Array  # z one iteration ago
+
+
+class Consensus:
+    """One pass of the splitting for step'H step / 2 + q'step under the linearised dynamics."""
+
+    def __init__(
+        self, jacobian: Array, hessian: Hessian, rho_eq: Array, rho_dyn: Array, scale: Array,
+        relaxation: Array,
+    ) -> None:  # fmt: skip
+        self._nx = nx = len(jacobian)
+        n, self._nodes = hessian.diagonal.shape[:2]
+        self._unit, self._relaxation = scale[:nx], relaxation
+        self._rho_eq, self._rho_dyn = rho_eq / self._unit**2, rho_dyn / self._unit**2
+
+        # The first state is given, so it is cut out of its node's problem.
+        free = (jnp.arange(n)[:, None, None] >= nx) | (jnp.arange(self._nodes)[:, None] > 0)
+        self._g = jacobian
+        on_state = self._on_state(jnp.broadcast_to(self._rho_eq, jacobian[:, 0].shape), n)
+        matrix = hessian.plus(Hessian(on_state)).dense()
+        matrix += lanes.widen(
+            lanes.product(jacobian * self._rho_dyn[:, None], jacobian), 0, self._nodes
+        )
+        both = free[:, None] & free[None]
+        factor = lanes.inverse_cholesky(jnp.where(both, matrix, lanes.identity(n, matrix)))
+        self._inverse = jnp.where(both, lanes.product(factor, factor), 0)
+
+    def _on_state(self, values: Array, n: int) -> Array:
+        return lanes.widen(lanes.widen(values, 1, self._nodes), 0, n, axis=0)
+
+    def _average(self, x: Array, prediction: Array) -> Array:
+        return (self._rho_eq * x + self._rho_dyn * prediction) / (self._rho_eq + self._rho_dyn)
+
+    def _pair(self, step: Array) -> tuple[Array, Array]:
+        return step[: self._nx, 1:], times(self._g, step[:, :-1]) + self._defect
+
+    def begin(self, defect: Array, dual: tuple[Array]) -> Copies:
+        """Take a subproblem's defects, and the multipliers from the last one."""
+        self._defect = defect
+        z = self._average(jnp.zeros_like(defect), defect)
+        return Copies(z, dual[0], z)
+
+    def minimize(self, linear: Array, copies: Copies) -> tuple[Array, Copies]:
+        """The step (n, N + 1, L) for the linear term q, and the copies that follow from it."""
+        z, dual, _ = copies
+        on_prediction = self._rho_dyn * (self._defect - z) - dual
+        linear += lanes.widen(transposed_times(self._g, on_prediction), 0, self._nodes)
+        linear += self._on_state(dual - self._rho_eq * z, len(linear))
+        step = -transposed_times(self._inverse, linear)
+
+        x, prediction = (z + self._relaxation * (y - z) for y in self._pair(step))
+        average = self._average(x, prediction)
+        return step, Copies(average, dual + self._rho_eq * (x - average), z)
+
+    def finish(self, step: Array, copies: Copies) -> tuple[tuple[Array], Array, Array]:
+        """The multipliers, and the primal and dual residuals."""
+        x, prediction = self._pair(step)
+        primal = lanes.largest(abs(x - prediction) / self._unit)
+        moved = abs(copies.z - copies.previous) * self._unit
+        return (
+            (copies.dual,),
+            primal,
+            lanes.largest(jnp.maximum(self._rho_eq, self._rho_dyn) * moved),
+        )

@@ -1,0 +1,154 @@
+"""Array operations in the solver's layout: (entries..., nodes, lanes).
+
+A problem's matrices are too small for a matrix product to run well, so the lanes come last and
+each arithmetic instruction serves all of them. Products are written as multiply and sum, which
+also keeps a GPU from lowering their precision.
+"""
+
+import functools
+import itertools
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+
+def total(terms: Array, axis: int = 0) -> Array:
+    """The sum along a short axis.
+
+    From JAX 0.10, XLA hands a plain sum to a library that takes several times as long at these
+    sizes. It leaves alone a sum that it does not recognise.
+    """
+    return lax.reduce(terms, np.zeros((), terms.dtype), lambda a, b: a - (-b), (axis,))
+
+
+def add(terms: Iterable[Any]) -> Any:
+    """The sum of one or more arrays."""
+    return functools.reduce(operator.add, terms)
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    """M v."""
+    return total(matrix * vector[None], axis=1)
+
+
+def transposed_times(matrix: Array, vector: Array) -> Array:
+    """M' v."""
+    return total(matrix * vector[:, None])
+
+
+def product(left: Array, right: Array) -> Array:
+    """A' B."""
+    return total(left[:, :, None] * right[:, None])
+
+
+def identity(size: int, like: Array, batch: int = 2) -> Array:
+    """I, with room for the batch axes."""
+    return jnp.asarray(np.eye(size).reshape(size, size, *[1] * batch), like.dtype)
+
+
+def inverse(matrix: Array) -> Array:
+    """The inverse of a small positive definite matrix, by Gauss-Jordan elimination."""
+    size = len(matrix)
+    for j in range(size):
+        at = (np.arange(size) == j).reshape(size, *[1] * (matrix.ndim - 2))
+        row = jnp.where(at, 1, matrix[j]) / matrix[j, j]
+        others = jnp.where(at[None], 0, matrix) - matrix[:, j, None] * row[None]
+        matrix = jnp.where(at[:, None], row[None], others)
+    return matrix
+
+
+def inverse_cholesky(matrix: Array) -> Array:
+    """W = inverse(L) for matrix = L L'. It is not finite unless the matrix is positive definite."""
+    size = len(matrix)
+    rows = jnp.arange(size).reshape(size, *[1] * (matrix.ndim - 2))
+
+    def substitute(j: Array, done: tuple[Array, Array]) -> tuple[Array, Array]:
+        upper, w = done  # L' and W, filled above row j
+        known = upper[:, j]
+        column = matrix[j] - transposed_times(upper, known)
+        unit = (rows == j) - transposed_times(w, known)
+        pivot = lax.rsqrt(column[j])
+        return upper.at[j].set(column * pivot), w.at[j].set(unit * pivot)
+
+    return lax.fori_loop(0, size, substitute, (jnp.zeros_like(matrix),) * 2)[1]
+
+
+def largest(values: Array) -> Array:
+    """The maximum in each lane, or NaN if there is one."""
+    # Not every vectorised maximum passes NaN on, so it is counted as infinite.
+    values = jnp.where(jnp.isnan(values), jnp.inf, values).reshape(-1, values.shape[-1])
+    return lax.reduce(values, np.array(-np.inf, values.dtype), _larger, (0,))
+
+
+def _larger(a: Array, b: Array) -> Array:
+    return lax.select(a > b, a, b)
+
+
+def summed(values: Array) -> Array:
+    """The sum in each lane."""
+    return total(values.reshape(-1, values.shape[-1]))
+
+
+def choose(condition: Array, yes: Any, no: Any) -> Any:
+    """Lane by lane, one pytree or the other."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
+
+
+def _runs(indices: Sequence[int]) -> Iterator[tuple[int, int, int]]:
+    """Each run of consecutive indices: its place in the list, its first index, its length."""
+    for _, group in itertools.groupby(enumerate(indices), lambda pair: pair[1] - pair[0]):
+        run = list(group)
+        yield run[0][0], run[0][1], len(run)
+
+
+def take(values: Array, indices: Sequence[int]) -> Array:
+    """values[indices], as slices, which fuse better than a gather."""
+    return jnp.concatenate([values[first : first + size] for _, first, size in _runs(indices)])
+
+
+def put(target: Array, values: Array, indices: Sequence[int], node: int) -> Array:
+    """The target with the values written at these indices, from this node on."""
+    for at, first, length in _runs(indices):
+        target = lax.dynamic_update_slice(target, values[at : at + length], (first, node, 0))
+    return target
+
+
+def spread(values: Array, indices: Sequence[int], size: int, axis: int = 0) -> Array:
+    """The transpose of `take`: zeros, with the values at the indices."""
+    return add(
+        widen(lax.slice_in_dim(values, at, at + length, axis=axis), first, size, axis)
+        for at, first, length in _runs(indices)
+    )
+
+
+def widen(values: Array, first: int, size: int, axis: int = -2) -> Array:
+    """The values from place `first` of an axis of this size (the nodes, by default), amid zeros."""
+    padding = [(0, 0, 0)] * values.ndim
+    padding[axis] = (first, size - first - values.shape[axis], 0)
+    return lax.pad(values, np.zeros((), values.dtype), padding)
+
+
+def mapped(function: Callable[..., Any], batch: int) -> Callable[..., Any]:
+    """The function over the last `batch` axes of all its arrays. Axes of size 1 broadcast."""
+    if batch == 0:
+        return function
+    inner = mapped(function, batch - 1)
+
+    def over_last_axis(*arguments: Any) -> Any:
+        leaves, tree = jax.tree.flatten(arguments)
+        axes = [None if leaf.shape[-1] == 1 else leaf.ndim - 1 for leaf in leaves]
+        leaves = [leaf[..., 0] if leaf.shape[-1] == 1 else leaf for leaf in leaves]
+
+        def flat(*leaves: Array) -> Any:
+            return inner(*jax.tree.unflatten(tree, leaves))
+
+        if all(axis is None for axis in axes):
+            return jax.tree.map(lambda out: jnp.asarray(out)[..., None], flat(*leaves))
+        return jax.vmap(flat, in_axes=axes, out_axes=-1)(*leaves)
+
+    return over_last_axis

@@ -1,0 +1,87 @@
+"""Each constraint's part in a subproblem: a mirror of some rows y = value + C step, kept in a set.
+
+Every set has a mirror of its own, because projecting onto two sets in turn is not a projection
+onto their intersection.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ucenter_ros.solver import lanes
+from ucenter_ros.solver.cost import Block, Hessian
+
+
+class Penalties(NamedTuple):
+    """ADMM's penalties for one subproblem, each per lane and for rows of unit scale."""
+
+    active: Array  # on rows at or near their bound
+    idle: Array  # on the others, where a large one would only slow the step
+    goal: Array
+    price: Array  # of a unit of violation of a linearised row
+    near: Array  # the slack under which a row counts as active
+
+
+@dataclass(frozen=True)
+class Mirror:
+    """Arrays are (rows, nodes, L).
+
+    Attributes:
+        indices, nodes: The entries and nodes of z that the rows depend on.
+        jacobian: C as (entries, rows, nodes, L), or None if the rows are those entries themselves.
+        prox: The projection, or its soft form.
+        unit: The size of a large change in each row.
+    """
+
+    indices: tuple[int, ...]
+    nodes: range
+    value: Array
+    jacobian: Array | None
+    rho: Array
+    prox: Callable[[Array], Array]
+    unit: Array
+
+    def rows(self, step: Array) -> Array:
+        """y for a step (n, N + 1, L)."""
+        part = lanes.take(step[:, self.nodes.start : self.nodes.stop], self.indices)
+        if self.jacobian is None:
+            return self.value + part
+        return self.value + lanes.add(
+            c * entry for c, entry in zip(self.jacobian, part, strict=True)
+        )
+
+    def pull(self, target: Array, like: Array) -> Array:
+        """The gradient at a zero step of rho / 2 |y - target|^2."""
+        force = self.rho * (self.value - target)
+        if self.jacobian is not None:
+            force = lanes.times(self.jacobian, force)
+        return self._placed(force, like)
+
+    def curvature(self, like: Array) -> Hessian:
+        """That term's Hessian, C' rho C."""
+        if self.jacobian is None:
+            return Hessian(self._placed(jnp.broadcast_to(self.rho, self.value.shape), like))
+        c = self.jacobian.swapaxes(0, 1)
+        block = lanes.widen(
+            lanes.product(c * self.rho[:, None], c), self.nodes.start, like.shape[1]
+        )
+        return Hessian(jnp.zeros_like(like), (Block(self.indices, block),))
+
+    def _placed(self, values: Array, like: Array) -> Array:
+        values = lanes.widen(values, self.nodes.start, like.shape[1])
+        return lanes.spread(values, self.indices, len(like))
+
+
+def soft(
+    project: Callable[[Array], Array], reach: Array, length: Callable[[Array], Array]
+) -> Callable[[Array], Array]:
+    """The prox of an exact penalty on the distance to a set: move at most `reach` towards it."""
+
+    def prox(s: Array) -> Array:
+        outside = s - project(s)
+        return s - outside * jnp.minimum(1, reach / (length(outside) + 1e-30))
+
+    return prox

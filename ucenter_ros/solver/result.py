@@ -1,0 +1,112 @@
+"""What a solve returns. In a batch, or with scenarios, every array gains a leading axis."""
+
+import enum
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+
+class Status(enum.IntEnum):
+    """How a solve ended."""
+
+    SOLVED = 0
+    ITERATION_LIMIT = 1
+    INFEASIBLE = 2
+    INVALID_INPUT = 3
+    NUMERICAL_FAILURE = 4
+
+    @property
+    def message(self) -> str:
+        """What it means, and what to try."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.SOLVED: "solved, and checked against the nonlinear problem",
+    Status.ITERATION_LIMIT: "out of iterations: allow more, or give scales or a better guess",
+    Status.INFEASIBLE: "stalled with a constraint violated: check that the goal can be reached",
+    Status.INVALID_INPUT: "a parameter is NaN, a set is empty, or the start or guess is not finite",
+    Status.NUMERICAL_FAILURE: "the functions gave NaN or infinity: check them near the guess",
+}
+
+
+class Residuals(NamedTuple):
+    """The largest error of each kind.
+
+    Attributes:
+        defect: Of the nonlinear dynamics.
+        boundary: Of the goal. The start is met exactly.
+        violation: Of a constraint at a node.
+        between: Of an `Inequality(between=...)` between nodes.
+        primal, dual: ADMM's residuals in the last subproblem, in scaled units.
+    """
+
+    defect: Any
+    boundary: Any
+    violation: Any
+    between: Any
+    primal: Any
+    dual: Any
+
+
+class History(NamedTuple):
+    """One entry for each SCP iteration of the last attempt, and NaN after its end."""
+
+    cost: Any
+    mean_defect: Any  # over the intervals, of the defect's Euclidean norm
+    step: Any  # the largest change, in scaled units
+    rho: Any
+    residuals: Residuals
+
+
+class WarmStart(NamedTuple):
+    """A trajectory x (N + 1, nx) and u (N, nu), and optionally the multipliers of a solve."""
+
+    x: Any
+    u: Any
+    duals: Any = ()
+
+    def shift(self, steps: Any) -> "WarmStart":
+        """The same plan `steps` intervals later, which may be a fraction. Its end is held."""
+
+        def later(values: jax.Array) -> jax.Array:
+            last = values.shape[-2] - 1
+            place = jnp.clip(jnp.arange(last + 1) + steps, 0, last)
+            before = jnp.floor(place).astype(int)
+            part = (place - before).astype(values.dtype)[:, None]
+            early = jnp.take(values, before, axis=-2, mode="clip")
+            return early + part * (jnp.take(values, before + 1, axis=-2, mode="clip") - early)
+
+        return jax.tree.map(later, self)
+
+
+class Result(NamedTuple):
+    """The answer to one problem.
+
+    Attributes:
+        x, u: The trajectory. The controls are within their sets even when it is not solved.
+        status: A `Status`, as an integer.
+        iterations: Of SCP, over all attempts.
+        duals: The multipliers, one array (nodes, rows) for each constraint, then the solver's own.
+        history: Only with `Settings(history=True)`.
+    """
+
+    x: Any
+    u: Any
+    cost: Any
+    status: Any
+    iterations: Any
+    residuals: Residuals
+    duals: Any
+    history: History | None
+
+    @property
+    def success(self) -> Any:
+        """Whether the plan was verified on the nonlinear problem."""
+        return self.status == int(Status.SOLVED)
+
+    @property
+    def warm_start(self) -> WarmStart:
+        """Where a later solve can continue from."""
+        return WarmStart(self.x, self.u, self.duals)

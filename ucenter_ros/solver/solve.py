@@ -1,0 +1,168 @@
+"""The entry points. Each compiles on first use, and also works inside the caller's `jit`."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ucenter_ros.errors import InputError
+from ucenter_ros.solver import dynamics, queue
+from ucenter_ros.solver.compilation import fast_jit
+from ucenter_ros.solver.instance import Instance
+from ucenter_ros.solver.problem import Problem
+from ucenter_ros.solver.result import Result, WarmStart
+from ucenter_ros.solver.scp import SCP
+from ucenter_ros.solver.settings import Settings
+from ucenter_ros.solver.subproblem import Coupling
+
+_VECTOR = 8  # lanes; a count that is not a multiple of this runs slower than the next that is
+
+
+def solve(
+    problem: Problem,
+    params: Any = None,
+    settings: Settings | None = None,
+    warm_start: WarmStart | None = None,
+) -> Result:
+    """Solve one problem."""
+    return _solve(problem, params, (settings or Settings()).resolved(), warm_start)
+
+
+def solve_batch(
+    problem: Problem,
+    params: Any,
+    settings: Settings | None = None,
+    warm_start: WarmStart | None = None,
+) -> Result:
+    """Solve independent problems, given along the first axis of every array.
+
+    Each batch size is a compilation of its own. `BatchSolver` takes any size and uses every core.
+    """
+    return _solve_batch(problem, params, (settings or Settings()).resolved(), warm_start)
+
+
+def solve_scenarios(
+    problem: Problem,
+    params: Any,
+    settings: Settings | None = None,
+    warm_start: WarmStart | None = None,
+    shared_steps: int = 1,
+) -> Result:
+    """Minimise the mean cost of scenarios whose first `shared_steps` controls must agree.
+
+    The scenarios lie along the first axis of every array, and all end with the same status.
+    """
+    if not 1 <= shared_steps <= problem.horizon:
+        raise InputError(f"shared_steps is {shared_steps}; it must be from 1 to {problem.horizon}")
+    settings = (settings or Settings()).resolved()
+    return _solve_scenarios(problem, params, settings, warm_start, shared_steps)
+
+
+def cold_start(
+    problem: Problem, params: Any, settings: Settings | None = None, shared_steps: int | None = None
+) -> WarmStart:
+    """The first guess with zero multipliers; with `shared_steps`, for scenarios.
+
+    It has the shapes of a result's warm start, so a control loop that begins with it compiles once.
+    """
+    return _cold_start(problem, params, (settings or Settings()).resolved(), shared_steps)
+
+
+def linearize(problem: Problem, params: Any, x: Array, u: Array) -> tuple[Array, Array, Array]:
+    """What the solver takes for the dynamics along a trajectory: next states, A and B by interval."""
+    return _linearize(problem, params, x, u)
+
+
+def batch_size(params: Any, warm_start: WarmStart | None = None) -> int:
+    """The length of the first axis, which every array must share."""
+    leaves = jax.tree_util.tree_leaves_with_path({"params": params, "warm_start": warm_start})
+    if not leaves:
+        raise InputError("params holds no array, so the number of problems is unknown")
+    first = np.shape(leaves[0][1])[:1]
+    for path, leaf in leaves:
+        if not first or np.shape(leaf)[:1] != first:
+            name = path[0].key + jax.tree_util.keystr(path[1:])
+            raise InputError(
+                f"{name} has shape {np.shape(leaf)}; "
+                "every array needs the same first axis, with one entry for each problem"
+            )
+    if first == (0,):
+        raise InputError("the batch is empty")
+    return first[0]
+
+
+def _one_lane(tree: Any) -> Any:
+    return jax.tree.map(lambda a: jnp.asarray(a)[..., None], tree)
+
+
+def _scenarios(
+    problem: Problem, params: Any, settings: Settings, warm: WarmStart | None, shared_steps: int
+) -> tuple[SCP, WarmStart | None, int]:
+    count = batch_size(params, warm)
+    width = count if count < _VECTOR // 2 else -(-count // _VECTOR) * _VECTOR
+
+    def in_lanes(a: Array) -> Array:
+        return jnp.moveaxis(jnp.concatenate([a, a[:1].repeat(width - count, axis=0)]), 0, -1)
+
+    params, warm = jax.tree.map(in_lanes, (params, warm))
+    instance = Instance(problem, params, width)
+    weights = jnp.asarray((np.arange(width) < count) / count, instance.dtype)
+    return (
+        SCP(instance, settings, Coupling(shared_steps, weights) if count > 1 else None),
+        warm,
+        count,
+    )
+
+
+@functools.partial(fast_jit, static_argnums=0)
+def _solve(problem: Problem, params: Any, settings: Settings, warm: WarmStart | None) -> Result:
+    scp = SCP(Instance(problem, _one_lane(params), 1), settings)
+    return jax.tree.map(lambda a: a[0], scp.result(scp.run(_one_lane(warm))))
+
+
+@functools.partial(fast_jit, static_argnums=(0, 4))
+def _solve_scenarios(
+    problem: Problem, params: Any, settings: Settings, warm: WarmStart | None, shared_steps: int
+) -> Result:
+    scp, warm, count = _scenarios(problem, params, settings, warm, shared_steps)
+    return jax.tree.map(lambda a: a[:count], scp.result(scp.run(warm)))
+
+
+@functools.partial(fast_jit, static_argnums=0)
+def _solve_batch(
+    problem: Problem, params: Any, settings: Settings, warm: WarmStart | None
+) -> Result:
+    count = batch_size(params, warm)
+    settings = dataclasses.replace(
+        settings, lanes=min(settings.lanes, -(-count // _VECTOR) * _VECTOR)
+    )
+    waiting = queue.Queue(jnp.arange(count, dtype=jnp.int32), params, warm, jnp.int32(count))
+    idle = queue.idle_lanes(problem, settings, waiting)
+    _, finished = queue.work(problem, settings, waiting, idle, jnp.array(True))
+    order = jnp.argsort(finished.cases[:count])
+    return jax.tree.map(lambda a: a[order], finished.results)
+
+
+@functools.partial(fast_jit, static_argnums=(0, 3))
+def _cold_start(
+    problem: Problem, params: Any, settings: Settings, shared_steps: int | None
+) -> WarmStart:
+    if shared_steps is None:
+        scp, kept = SCP(Instance(problem, _one_lane(params), 1), settings), np.s_[0]
+    else:
+        scp, _, count = _scenarios(problem, params, settings, None, shared_steps)
+        kept = np.s_[:count]
+    zero = jnp.zeros(scp.instance.lanes, jnp.int32)
+    return jax.tree.map(lambda a: a[kept], scp.result(scp.begin(zero, zero)).warm_start)
+
+
+@functools.partial(fast_jit, static_argnums=0)
+def _linearize(problem: Problem, params: Any, x: Array, u: Array) -> tuple[Array, Array, Array]:
+    instance = Instance(problem, _one_lane(params), 1)
+    z = instance.join(*_one_lane((x, u))).at[: problem.states, 0, 0].set(x[0])
+    following, jacobian = (jnp.moveaxis(a[..., 0], -1, 0) for a in dynamics.linearize(instance, z))
+    return following, jacobian[..., : problem.states], jacobian[..., problem.states :]

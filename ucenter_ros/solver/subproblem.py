@@ -1,0 +1,129 @@
+"""The convex subproblem about a trajectory: build it, and solve it by ADMM."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ucenter_ros.solver import admm, cost, dynamics, lanes
+from ucenter_ros.solver.consensus import Consensus
+from ucenter_ros.solver.cost import Hessian
+from ucenter_ros.solver.instance import Instance
+from ucenter_ros.solver.mirrors import Mirror, Penalties
+from ucenter_ros.solver.riccati import Riccati
+from ucenter_ros.solver.settings import Settings
+from ucenter_ros.solver.terms import Term
+
+
+class Coupling(NamedTuple):
+    """Lanes that are scenarios of one problem, and agree on their first `steps` controls."""
+
+    steps: int
+    weights: Array  # (L,), summing to 1; zero in a lane that only fills up the vector
+
+    def mean(self, values: Array) -> Array:
+        """The scenarios' mean, in every lane."""
+        return jnp.broadcast_to(
+            lanes.total(values * self.weights, values.ndim - 1)[..., None], values.shape
+        )
+
+
+class Proposal(NamedTuple):
+    """A subproblem's solution, with figures for each lane."""
+
+    solution: admm.Solution
+    gain: Array  # step' H step / 2, which is what the step is worth if nothing constrains it
+    cost_scale: Array
+
+
+def blank_duals(
+    instance: Instance, terms: list[Term], settings: Settings, coupling: Coupling | None
+) -> tuple[Array, ...]:
+    """Zero multipliers: the terms', the shared controls', and the consensus method's two."""
+    shapes = [(term.rows, len(term.nodes)) for term in terms]
+    horizon = instance.problem.horizon
+    if coupling:
+        shapes.append((instance.n - instance.nx, coupling.steps))
+    if settings.method == "consensus":
+        shapes += [(instance.n, horizon + 1), (instance.nx, horizon)]
+    return tuple(jnp.zeros((*shape, instance.lanes), instance.dtype) for shape in shapes)
+
+
+def propose(
+    instance: Instance,
+    terms: list[Term],
+    settings: Settings,
+    coupling: Coupling | None,
+    z: Array,
+    duals: tuple[Array, ...],
+    bulges: tuple[Any, ...],
+    rho: Array,
+    damping: Array,
+    radius: Array,
+) -> Proposal:
+    """Linearise about z and solve. `rho`, `damping` and the trust `radius` are per lane."""
+    scale = instance.scale
+    following, jacobian = dynamics.linearize(instance, z)
+    gradient, hessian = cost.quadratic_model(instance, z)
+    unit = _cost_scale(instance, gradient, hessian)
+    if coupling:
+        unit = coupling.mean(unit)
+    hessian = hessian.plus(Hessian(jnp.broadcast_to((damping + 1e-6) * unit / scale**2, z.shape)))
+
+    T = settings.t
+    rho = rho * unit
+    geometric = rho * settings.rho_geo
+    penalties = Penalties(
+        geometric, geometric * T["idle"], geometric * T["goal"], T["price"] * unit, T["near"]
+    )
+    mirrors = [
+        term.mirror(z, dual, penalties, bulge)
+        for term, dual, bulge in zip(terms, duals, bulges, strict=False)
+    ]
+    if coupling:
+        mirrors.append(_agreement(instance, coupling, z, T["agree"] * geometric))
+    if settings.method == "consensus":
+        mirrors.append(_trust_region(z, radius * scale, T["trust"] * geometric / scale**2, scale))
+
+    augmented = hessian
+    for mirror in mirrors:
+        augmented = augmented.plus(mirror.curvature(z))
+    method: Riccati | Consensus
+    if settings.method == "consensus":
+        eq, dyn = rho * settings.rho_eq, rho * settings.rho_dyn
+        method = Consensus(jacobian, augmented, eq, dyn, scale, settings.relaxation)
+    else:
+        method = Riccati(jacobian, augmented)
+
+    defect = following - z[: instance.nx, 1:]
+    solution = admm.solve(method, gradient, defect, mirrors, duals, unit, settings, bool(coupling))
+    return Proposal(solution, lanes.summed(solution.step * hessian.times(solution.step)) / 2, unit)
+
+
+def _cost_scale(instance: Instance, gradient: Array, hessian: Hessian) -> Array:
+    """The cost's size at a typical node, so that penalties and damping need no units."""
+    if instance.problem.cost_scale is not None:
+        return jnp.full(instance.lanes, instance.problem.cost_scale, instance.dtype)
+    diagonal = hessian.diagonal
+    for indices, values in hessian.blocks:
+        diagonal += lanes.spread(jnp.einsum("ii...->i...", values), indices, instance.n)
+    sizes = diagonal * instance.scale**2 + 0.1 * abs(gradient) * instance.scale
+    size = lanes.summed(sizes) / (instance.n * instance.problem.horizon)
+    return jnp.where(size > 0, size, 1)
+
+
+def _agreement(instance: Instance, coupling: Coupling, z: Array, rho: Array) -> Mirror:
+    """The shared controls' mirror, whose projection is the scenarios' average."""
+    nx, unit = instance.nx, coupling.mean(instance.scale[instance.nx :])
+    indices, nodes = tuple(range(nx, instance.n)), range(coupling.steps)
+    return Mirror(
+        indices, nodes, z[nx:, : coupling.steps], None, rho / unit**2, coupling.mean, unit
+    )
+
+
+def _trust_region(z: Array, radius: Array, rho: Array, scale: Array) -> Mirror:
+    """A mirror of the whole step, kept in a box."""
+    indices, nodes = tuple(range(len(z))), range(z.shape[1])
+    return Mirror(
+        indices, nodes, jnp.zeros_like(z), None, rho, lambda s: jnp.clip(s, -radius, radius), scale
+    )
