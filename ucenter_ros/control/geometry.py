@@ -55,7 +55,7 @@ def distance(xp: ModuleType, solids: Any, point: Vector, time: Any = 0.0, refine
 def normal(xp: ModuleType, solids: Any, point: Vector, time: Any = 0.0) -> Vector:
     """The unit direction in which the distance grows fastest."""
     p = _local(solids, point, time)
-    gaps, radial = _gaps(xp, solids, p, 3)
+    gaps, radial = _gaps(xp, solids, p, 0)
     largest = _largest(xp, gaps)
     share = [xp.where(largest > 1e-6, xp.maximum(gap, 0), gap >= largest - 1e-4) for gap in gaps]
     own = unit(xp, [share[3] * radial[i] + xp.where(p[i] < 0, -1, 1) * share[i] for i in range(3)])

@@ -84,20 +84,19 @@ def _moved(rest: Rest, state: list[float]) -> bool:
 
 
 def _acceleration(
-    before: list[float], after: list[float], wrench: np.ndarray, settings: Settings
+    before: list[float], after: list[float], control: np.ndarray, settings: Settings
 ) -> np.ndarray:
     """The model's mean acceleration between two states, in plain floats for speed."""
-    thrust, tx, ty, tz = wrench.tolist()
+    lift, roll, pitch, yaw = control.tolist()
     jx, jy, jz = settings.vehicle.inertia
-    lift = thrust / settings.vehicle.mass
     first, second = (
         (
             2 * lift * (x * z + w * y),
             2 * lift * (y * z - w * x),
             lift * (1 - 2 * (x * x + y * y)) - GRAVITY,
-            (tx - (jz - jy) * q * r) / jx,
-            (ty - (jx - jz) * r * p) / jy,
-            (tz - (jy - jx) * p * q) / jz,
+            roll - (jz - jy) / jx * q * r,
+            pitch - (jx - jz) / jy * r * p,
+            yaw - (jy - jx) / jz * p * q,
         )
         for w, x, y, z, p, q, r in (before[6:], after[6:])
     )

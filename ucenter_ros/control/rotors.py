@@ -27,32 +27,35 @@ def allocate(wrench: np.ndarray, vehicle: VehicleSettings) -> np.ndarray:
 
 
 class Rotors:
-    """The wrench that acts at any time, from the commands sent, their delay and the motors' lag."""
+    """The control that acts at any time, from the commands sent, their delay and the motors' lag.
+
+    A control is a wrench as accelerations: thrust over mass, and torque over inertia.
+    """
 
     def __init__(self, vehicle: VehicleSettings) -> None:
         self._delay, self._lag = vehicle.command_delay, vehicle.motor_time_constant
-        hover = np.array([vehicle.mass * GRAVITY, 0.0, 0.0, 0.0])
+        hover = np.array([GRAVITY, 0.0, 0.0, 0.0])
         # From each start time on: the command, and how far the rotors then were from it.
         self._starts: tuple[float, ...] = (-math.inf,)
         self._commands: tuple[tuple[np.ndarray, np.ndarray], ...] = ((hover, np.zeros(4)),)
 
-    def send(self, time: float, wrench: np.ndarray) -> None:
+    def send(self, time: float, control: np.ndarray) -> None:
         """Note a command that answers the odometry of `time`. It replaces any later one."""
         start = time + self._delay
-        behind = self.at(start) - wrench
+        behind = self.at(start) - control
         last = bisect.bisect_left(self._starts, start)
         first = max(bisect.bisect_left(self._starts, time - _MEMORY) - 1, 1)
         self._starts = (-math.inf, *self._starts[first:last], start)
-        self._commands = (self._commands[0], *self._commands[first:last], (wrench, behind))
+        self._commands = (self._commands[0], *self._commands[first:last], (control, behind))
 
     def at(self, time: float) -> np.ndarray:
-        """The wrench that acts at a time."""
+        """The control that acts at a time."""
         i = bisect.bisect_right(self._starts, time) - 1
         command, behind = self._commands[i]
         return command + behind * self._fade(time - self._starts[i])
 
     def mean(self, begin: float, end: float) -> np.ndarray:
-        """The mean wrench between two times."""
+        """The mean control between two times."""
         if end - begin < 1e-6:
             return self.at(end)
         total, time = np.zeros(4), end

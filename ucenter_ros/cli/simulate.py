@@ -1,0 +1,102 @@
+"""`ucenter simulate`: fly a mission in closed loop without ROS, once or many times."""
+
+import argparse
+import math
+import os
+import sys
+from typing import Any
+
+import numpy as np
+import yaml
+from tqdm import tqdm
+
+from ucenter_ros import runtime
+from ucenter_ros.cli.plots.figure import check_picture
+from ucenter_ros.control.parameters import Parameter, updated
+from ucenter_ros.control.settings import load_settings
+from ucenter_ros.errors import InputError
+from ucenter_ros.files import _Loader
+from ucenter_ros.sim.campaign import Run, Score, scores, summary
+from ucenter_ros.sim.missions import MISSIONS, mission
+from ucenter_ros.sim.plant import COMMANDS, PLANTS, make_plant
+
+_RANGES = {
+    "runs": Parameter(1, "", "", 1, 100_000),
+    "seed": Parameter(0, "", "", 0, 2**31),
+    "jobs": Parameter(1, "", "", 1, 1024),
+    "duration": Parameter(1.0, "s", "", 0.1, 3600),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("mission", nargs="?", default="crosswind", choices=MISSIONS, help="default: crosswind")
+    add("--runs", type=int, default=1, help="how many flights, with consecutive seeds")
+    add("--seed", type=int, default=0, help="of the first flight")
+    add("--plant", choices=PLANTS, default="ideal", help="the model itself, or RotorPy with flaws")
+    add("--via", choices=COMMANDS, default="wrench", help="the command that the plant obeys")
+    add("--params", metavar="FILE", help="a ROS parameter file of ucenter_mpc")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
+    add("--duration", type=float, metavar="SECONDS", help="default: the mission's own")
+    add("--picture", metavar="FILE", help="draw the flight with the least clearance")
+    add("--jobs", type=int, help="processes to use; default: one for each core")
+    add("--device", choices=runtime.DEVICES, default="auto")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Exit 1 if any flight collides, or does not end at a goal that stands still."""
+    for name, allowed in _RANGES.items():
+        if getattr(args, name) is not None:
+            allowed.check(f"--{name}", getattr(args, name))
+    settings = updated(load_settings(args.params), dict(map(_override, args.set)))
+    world = mission(args.mission, args.seed)
+    make_plant(args.plant, world, settings)  # a missing extra is reported before any work
+    if args.picture:
+        check_picture(args.picture)
+    runtime.prepare(args.device)
+    seeds = range(args.seed, args.seed + args.runs)
+    runs = [
+        Run(args.mission, settings, seed, args.plant, args.via, args.duration) for seed in seeds
+    ]
+    flight = runs[0].fly() if args.runs == 1 else None
+    if flight:
+        results = [Score.of(flight)]
+    else:
+        flown = scores(runs, args.jobs or len(os.sched_getaffinity(0)), args.device)
+        results = list(tqdm(flown, total=args.runs, unit="flight", disable=not sys.stderr.isatty()))
+
+    closest = int(np.argmin([score.clearance for score in results]))
+    must_arrive = math.isinf(world.goal_seconds)
+    failed = [
+        str(seed)
+        for seed, score in zip(seeds, results, strict=True)
+        if score.collided or (must_arrive and score.settled is None)
+    ]
+    median, slow = 1e3 * np.nanpercentile(np.hstack([s.step_seconds for s in results]), (50, 99))
+    figures = {
+        "mission": f"{args.mission}, on the {args.plant} plant, by {args.via}",
+        **summary(results),
+        "step (ms)": f"{median:.2f} median, {slow:.2f} 99th percentile",
+        "closest seed": str(seeds[closest]),
+        "failed seeds": ", ".join(failed) or "none",
+    }
+    for name, figure in figures.items():
+        print(f"{name:<16}{figure}")
+    if args.picture:
+        from ucenter_ros.cli.plots.flight import draw_flight
+
+        title = f"{args.mission}, seed {seeds[closest]}"
+        draw_flight(flight or runs[closest].fly(), args.picture, title)
+        print(f"{'picture':<16}{args.picture}")
+    return 1 if failed else 0
+
+
+def _override(text: str) -> tuple[str, Any]:
+    """NAME=VALUE, or ROS's NAME:=VALUE, with the value written as in a parameter file."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text!r}: write NAME=VALUE, such as mpc.scenarios=1")
+    try:
+        return name.removesuffix(":").strip(), yaml.load(value, _Loader)
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"--set {text!r}: the value is not a number, word or [list]") from error

@@ -1,0 +1,89 @@
+"""The compiled step, and the settings in the form that it takes them."""
+
+import functools
+import math
+
+import jax
+import numpy as np
+
+from ucenter_ros.control import geometry
+from ucenter_ros.control.half_spaces import CAPACITY
+from ucenter_ros.control.packing import Layout, pack
+from ucenter_ros.control.settings import GRAVITY, Settings
+from ucenter_ros.control.step import Inputs, Knobs, Memory, Outputs, blank_memory, step
+from ucenter_ros.control.tuning import MPCSettings
+from ucenter_ros.solver import fast_jit
+
+# An unused column of the table is a speck, far away.
+EMPTY_TABLE = np.zeros((geometry.FIELDS, CAPACITY), np.float32)
+EMPTY_TABLE[geometry.CENTER], EMPTY_TABLE[geometry.HALF] = geometry.FAR, 1e-3
+EMPTY_TABLE[geometry.ROTATION] = np.eye(3).reshape(9, 1)
+
+
+def knobs(settings: Settings) -> Knobs:
+    """What the settings mean for the step. The plan leaves some of the rotors' range unused."""
+    vehicle, limits, weights = settings.vehicle, settings.limits, settings.weights
+    lift = GRAVITY + 0.85 * (vehicle.max_thrust / vehicle.mass - GRAVITY)
+    turn = np.divide(vehicle.max_torque, vehicle.inertia) * (0.6, 0.6, 0.3)
+    sideways = min(GRAVITY * math.tan(limits.tilt), math.sqrt(lift**2 - GRAVITY**2), 10.0)
+    return Knobs(
+        inertia=vehicle.inertia,
+        delay=vehicle.command_delay,
+        lag=vehicle.motor_time_constant,
+        weights=list(vars(weights).values()),
+        control_min=[0.2 * GRAVITY, *-turn],
+        control_max=[lift, *turn],
+        speed=limits.speed,
+        tilt=limits.tilt,
+        body_rate=limits.body_rate,
+        cruise=0.9 * limits.speed,
+        acceleration=0.4 * sideways,
+        margin=settings.obstacles.margin,
+        sigma=settings.mpc.disturbance_sigma,
+        tube_margin=settings.mpc.tube_margin,
+    )
+
+
+class Program:
+    """The step for one shape, compiled. It holds no state, so controllers share it."""
+
+    def __init__(self, shape: MPCSettings) -> None:
+        nodes, zero = shape.horizon + 1, np.zeros
+        idle = Inputs(
+            fresh=1, elapsed=0, moved=zero(3), round=0, state=zero(13), acting=zero((3, 4)),
+            disturbance=zero(6), goal=zero(3), yaw=0, timed=0, path=zero((nodes + 1, 3)),
+            fence=zero((2, 3)), count=0, age=0,
+        )  # fmt: skip
+        usual = knobs(Settings())
+        self._outputs = Layout(
+            Outputs(zero((nodes, 13)), zero((nodes - 1, 4)), zero((nodes, 3)), zero(7))
+        )
+
+        def packed(
+            tuning: jax.Array, now: jax.Array, table: jax.Array, memory: Memory
+        ) -> tuple[Memory, jax.Array]:
+            inputs = Layout(usual).unpack(tuning), Layout(idle).unpack(now)
+            memory, outputs = step(shape, *inputs, table, memory)
+            return memory, jax.numpy.concatenate([part.ravel() for part in outputs])
+
+        self.blank = jax.device_put(blank_memory(shape))
+        self._call = (
+            fast_jit(packed).lower(pack(usual), pack(idle), EMPTY_TABLE, self.blank).compile()
+        )
+
+    def __call__(
+        self, tuning: jax.Array, now: Inputs, table: jax.Array, memory: Memory
+    ) -> tuple[Memory, Outputs | None]:
+        """The next memory, and float64 outputs unless the solve failed."""
+        memory, result = self._call(tuning, pack(now), table, memory)
+        flat = np.asarray(result).astype(float)
+        outputs = self._outputs.unpack(flat)
+        return memory, outputs if np.isfinite(flat).all() and not outputs.checks[0] else None
+
+
+def program(shape: MPCSettings) -> Program:
+    """The program for these settings; compiled unless one of the last few had the same shape."""
+    return _compiled(MPCSettings(**{**vars(shape), "disturbance_sigma": 0.0, "tube_margin": 0.0}))
+
+
+_compiled = functools.lru_cache(maxsize=4)(Program)
