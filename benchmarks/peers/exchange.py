@@ -25,6 +25,7 @@ class Plan(NamedTuple):
     x: np.ndarray
     u: np.ndarray
     seconds: float
+    iterations: int = 0
 
 
 def read_problems(path: str) -> dict[str, Any]:
@@ -48,5 +49,6 @@ def solve_all(
 ) -> None:
     """Solve the cases in turn, after one untimed solve, and save the plans with their times."""
     solve(cases[0])
-    x, u, seconds = zip(*map(solve, cases), strict=True)
-    np.savez(path, x=x, u=u, seconds=seconds, compile_seconds=compile_seconds)
+    x, u, seconds, iterations = zip(*map(solve, cases), strict=True)
+    times = {"seconds": seconds, "batch_seconds": sum(seconds), "compile_seconds": compile_seconds}
+    np.savez(path, x=x, u=u, iterations=iterations, **times)

@@ -1,7 +1,7 @@
 """acados on the quadrotor.
 
-    python run_acados.py PROBLEMS OUT    SQP on each case, from a straight line
-    python run_acados.py mpc OUT         real-time iterations along the crosswind mission
+    python run_acados.py OUT PROBLEMS    SQP on each case, from a straight line
+    python run_acados.py OUT mpc         real-time iterations along the crosswind mission
 
 Only the time inside acados's solve is counted, not that of handing it the data through ctypes.
 """
@@ -54,7 +54,9 @@ def quadrotor_ocp(horizon: int, dt: float, parameters: int, weights: np.ndarray)
     cost.Vx, cost.Vu = np.hsplit(np.eye(17)[weighted], [13])
     bounds.x0, bounds.idxbu, bounds.lbu, bounds.ubu = np.zeros(13), np.arange(4), LOWER, UPPER
     options.tf, options.integrator_type = horizon * dt, "DISCRETE"
-    options.qp_solver_cond_N, options.levenberg_marquardt = horizon // 4, 1e-3
+    options.qp_solver_cond_N, options.levenberg_marquardt = horizon // 5, 1e-3
+    # With inexact QPs, as SQP can afford, this is a fifth faster than BALANCE and solves as many.
+    options.hpipm_mode, options.qp_solver_iter_max = "SPEED", 4
     options.ext_fun_compile_flags = "-O2 -march=native -fno-math-errno"
     return ocp
 
@@ -85,7 +87,7 @@ def run(solver: AcadosOcpSolver, start: np.ndarray) -> Plan:
     solver.solve()
     x = np.array([solver.get(node, "x") for node in range(solver.N + 1)])
     u = np.array([solver.get(node, "u") for node in range(solver.N)])
-    return Plan(x, u, float(np.squeeze(solver.get_stats("time_tot"))))
+    return Plan(x, u, *(np.squeeze(solver.get_stats(name)) for name in ("time_tot", "sqp_iter")))
 
 
 def plan_cases(problem_path: str, out_path: str) -> None:
@@ -139,7 +141,7 @@ def fly_crosswind(out_path: str, horizon: int = 30, dt: float = 0.1, period: flo
     np.savez(out_path, seconds=seconds, compile_seconds=compile_seconds)
 
 
-def main(problems: str, out_path: str) -> None:
+def main(out_path: str, problems: str) -> None:
     os.environ["ACADOS_SOURCE_DIR"] = acados.DIR
     os.environ["ACADOS_PYTHON_INTERFACE_PATH"] = acados.TEMPLATE_DIR
     for library in ("blasfeo", "hpipm", "qpOASES_e"):  # libacados has no search path for them

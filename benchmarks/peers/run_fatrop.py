@@ -1,4 +1,4 @@
-"""Fatrop through CasADi, on either vehicle: python run_fatrop.py PROBLEMS OUT EVALUATION
+"""Fatrop through CasADi, on either vehicle: python run_fatrop.py OUT PROBLEMS EVALUATION
 
 EVALUATION is `compiled`, for functions compiled to C, or `interpreted`, CasADi's default.
 """
@@ -25,7 +25,7 @@ from exchange import (
     straight_line,
 )
 
-C_FLAGS = ["-O1", "-march=native", "-fno-math-errno"]
+C_FLAGS = ["-O2", "-march=native", "-fno-math-errno"]
 EVALUATIONS = {
     "interpreted": {},
     "compiled": {"jit": True, "compiler": "shell", "jit_options": {"flags": C_FLAGS}},
@@ -107,9 +107,7 @@ class Stage(NamedTuple):
     cost: ca.Function  # (w)
     values: ca.Function  # (w, p)
     jacobian: ca.Function  # (w, p)
-    hessian: (
-        ca.Function
-    )  # (w, p, weight of the cost, multipliers) -> the Lagrangian's, its gradient
+    hessian: ca.Function  # (w, p, cost's weight, multipliers) -> the Lagrangian's, its gradient
     equality: list[bool]
 
 
@@ -174,7 +172,7 @@ def transcribe(model: Model, horizon: int, dt: float) -> tuple[dict, dict, list[
     return {"x": w, "p": p, "f": f, "g": g}, {each.name(): each for each in functions}, equality
 
 
-def main(problem_path: str, out_path: str, evaluation: str) -> None:
+def main(out_path: str, problem_path: str, evaluation: str) -> None:
     problems = read_problems(problem_path)
     model, horizon = MODELS[problems["model"]], problems["horizon"]
     began = time.perf_counter()

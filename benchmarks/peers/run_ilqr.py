@@ -1,4 +1,4 @@
-"""An iLQR like the paper's CPU baseline: python run_ilqr.py PROBLEMS OUT
+"""An iLQR like the paper's CPU baseline: python run_ilqr.py OUT PROBLEMS
 
 Numba, RK4, finite differences, Levenberg-Marquardt, clipped controls and a line search. The goal
 and the obstacles are quadratic penalties. Their weights rise in stages, and the obstacles are
@@ -219,7 +219,7 @@ def ilqr(
     return x, u
 
 
-def main(problem_path: str, out_path: str) -> None:
+def main(out_path: str, problem_path: str) -> None:
     problems = read_problems(problem_path)
     horizon = problems["horizon"]
 
