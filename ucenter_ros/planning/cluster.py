@@ -4,6 +4,7 @@ import functools
 import itertools
 import logging
 import os
+import secrets
 import socket
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -64,6 +65,8 @@ def _private_home(home: Path) -> dict[str, str]:
         "UCENTER_CACHE_DIR": str(runtime.cache_folder().parent),
         "PYTHONUSERBASE": os.environ.get("PYTHONUSERBASE", str(Path.home() / ".local")),
         "HOME": str(home),
+        "RAY_AUTH_MODE": "token",  # or any user of this machine could run code on it
+        "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
     }
 
 
@@ -88,7 +91,8 @@ def solve_shards(
     """
     resource = "GPU" if device == "gpu" else "CPU"
     task = ray.remote(num_cpus=1, num_gpus=int(device == "gpu"), max_calls=0)(_work)
-    waiting, running = iter(shards), []
+    waiting = iter(shards)
+    running: list[Any] = []
     while True:
         # Few tasks at a time keep memory flat; asking again follows a cluster that grows.
         room = 2 * max(1, int(ray.cluster_resources().get(resource, 0))) - len(running)

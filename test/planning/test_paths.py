@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from ucenter_ros.control import geometry
+from ucenter_ros.control.parameters import updated
+from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Goal, Obstacles
+from ucenter_ros.errors import InputError
+from ucenter_ros.nodes.planner_cover import cover, gaps
+from ucenter_ros.nodes.planner_paths import plan_path
+from ucenter_ros.nodes.planner_settings import PlannerSettings
+
+START, GOAL = np.array([-5.0, 0, 2]), np.array([5.0, 0, 2])
+SETTINGS = updated(PlannerSettings(), {"plan.obstacles": 8})
+
+
+def table(*solids, rotation=None):
+    """From (shape, center, half) triples."""
+    shape, center, half = (np.array(column, float) for column in zip(*solids, strict=True))
+    rotations = np.tile(np.eye(3) if rotation is None else rotation, (len(shape), 1, 1))
+    obstacles = Obstacles(shape, center, half, rotations, 0 * center, 0 * shape)
+    return geometry.tabulate(obstacles, np.zeros(3), 0.0)
+
+
+@settings(max_examples=40)
+@given(st.sampled_from([BOX, CYLINDER, ELLIPSOID]), st.booleans(), st.integers(0, 2**32 - 1))
+def test_a_cover_holds_all_of_the_solid_and_its_margin(shape, upright, seed):
+    rng = np.random.default_rng(seed)
+    center, half = rng.uniform(-2, 2, 3), rng.uniform(0.05, 3, 3)
+    rotation = Rotation.from_rotvec(rng.normal(size=3) * ([0, 0, 1] if upright else 1)).as_matrix()
+    local = rng.uniform(-1, 1, (300, 3))
+    round_axes = {BOX: 0, CYLINDER: 2, ELLIPSOID: 3}[shape]
+    local[:, :round_axes] /= np.linalg.norm(local[:, :round_axes], axis=1, keepdims=True)
+    local[:150, round_axes:] = np.sign(local[:150, round_axes:])
+    solids = table((shape, center, half), rotation=rotation)
+    rows = cover(solids, np.array([0.3]), np.linspace(START, GOAL, 16), 0.4)
+    assert gaps(rows, center + (local * half) @ rotation.T).min(axis=0).max() < -0.3 + 1e-9
+
+
+SCENES = {
+    "wall": [(BOX, (0, 0.5, 2), (0.1, 3, 3))],
+    "floor and ball": [(BOX, (0, 0, -0.1), (20, 20, 0.1)), (ELLIPSOID, (0, 0.2, 2), (1, 1, 1))],
+    "doorway": [(BOX, (0, -6, 2), (0.1, 5.5, 3)), (BOX, (0, 7.5, 2), (0.1, 5.5, 3))],
+    "many posts": [
+        (CYLINDER, (x, y, 2), (0.2, 0.2, 5)) for x in (-2, 2) for y in range(-60, 61, 3)
+    ],
+}
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_a_path_keeps_the_margin_from_the_true_solids(planner, scene):
+    solids = table(*SCENES[scene])
+    x, _ = plan_path(planner, SETTINGS, solids, Goal(START, 0.5), GOAL, 0.0)
+    np.testing.assert_allclose(x[[0, -1], :3], [START, GOAL], atol=1e-3)
+    assert geometry.distance(np, solids[:, :, None], x.T[:3, None]).min() > 0.499
+    assert np.linalg.norm(np.diff(x[:, :3], axis=0), axis=1).sum() < 15
+
+
+def test_a_start_may_be_within_the_margin_but_not_inside(planner):
+    solids = table((ELLIPSOID, (-5, 1.3, 2), (1, 1, 1)))
+    x, _ = plan_path(planner, SETTINGS, solids, Goal(START), GOAL, 0.0)
+    assert np.linalg.norm(x[:, :3] - (-5, 1.3, 2), axis=1).min() > 1.249
+    with pytest.raises(InputError, match="the start is inside an obstacle"):
+        plan_path(planner, SETTINGS, solids, Goal(START + (0, 1, 0)), GOAL, 0.0)

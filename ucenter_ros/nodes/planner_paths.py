@@ -1,0 +1,130 @@
+"""One flight from pose to pose around the tracked obstacles: the work behind `~/plan`."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ucenter_ros.control import geometry, spatial
+from ucenter_ros.control.types import Goal
+from ucenter_ros.errors import InputError
+from ucenter_ros.models import quadrotor
+from ucenter_ros.nodes.planner_cover import cover, gaps
+from ucenter_ros.nodes.planner_settings import PlannerSettings
+from ucenter_ros.planning.batch import at_rest, pack_obstacles, quadrotor_batch
+from ucenter_ros.planning.planner import Planner
+
+# A coarse cover is easy to solve but closes gaps, and a fine one the reverse, so all are tried.
+_SLACKS = (math.inf, 1.5, 0.4)
+_ROUNDS = 6
+_ROOM = 0.05  # m beyond the margin that a moved goal keeps, and that an end may give up
+_BETWEEN = 8  # points per step at which a path is checked
+
+
+def flight_values(settings: PlannerSettings) -> dict[str, Any]:
+    """The vehicle and the weights, as the quadrotor model takes them."""
+    vehicle = {name: getattr(settings.vehicle, name) for name in quadrotor.Vehicle._fields}
+    return {
+        "vehicle": quadrotor.Vehicle(**vehicle),
+        "weights": quadrotor.Weights(**vars(settings.cost)),
+    }
+
+
+def plan_path(
+    planner: Planner,
+    settings: PlannerSettings,
+    solids: np.ndarray,
+    start: Goal,
+    goal: np.ndarray,
+    tolerance: float,
+    progress: Callable[[int], object] = lambda count: None,
+) -> tuple[np.ndarray, float]:
+    """States (N + 1, 13) from rest to rest around a `geometry` table's solids, and their step.
+
+    A goal that is obstructed may move sideways by `tolerance`. Raises InputError without a path.
+    """
+    if not spatial.within([*start.position, start.yaw or 0.0, *goal]) or math.isnan(tolerance):
+        raise InputError("the start, the goal or the tolerance holds a NaN, or is beyond 1e8 m")
+    goal = _free_goal(solids, goal, settings.obstacles.margin, tolerance)
+    ends = _distances(solids, np.array([start.position, goal]))
+    if (ends[:, 0] <= 0).any():
+        raise InputError("the start is inside an obstacle")
+    # A vehicle that is within an obstacle's margin may leave, without coming any nearer.
+    margins = np.clip(ends.min(axis=1) - _ROOM, 0, settings.obstacles.margin)
+
+    route, line = settings.plan, np.linspace(start.position, goal, 64)
+    duration = max(route.min_duration, math.dist(start.position, goal) / route.speed)
+    dt = duration / route.horizon
+    state, yaw = at_rest(start.position), start.yaw or 0.0
+    state[6], state[9] = math.cos(yaw / 2), math.sin(yaw / 2)
+
+    covers = [cover(solids, margins, line, slack) for slack in _SLACKS]
+    ranks = [gaps(rows, line).min(axis=1) for rows in covers]
+    for _ in range(_ROUNDS):
+        chosen = [
+            rows[np.argsort(rank)[: route.obstacles]]
+            for rows, rank in zip(covers, ranks, strict=True)
+        ]
+        batch = quadrotor_batch(
+            [state] * len(chosen),
+            [goal] * len(chosen),
+            pack_obstacles(np.concatenate(chosen), [len(rows) for rows in chosen]),
+            horizon=route.horizon,
+            duration=duration,
+            **flight_values(settings),
+        )
+        plans = planner.solve(batch, progress, least_slots=route.obstacles)
+        for case in sorted(np.flatnonzero(plans.success), key=lambda case: plans.cost[case]):
+            points = _dense(plans.x[case], dt)
+            if (
+                _distances(solids, points).min(axis=1) >= margins - _ROOM * (margins > _ROOM)
+            ).all():
+                return plans.x[case], dt
+            # The path meets pieces that had no slot: in the next round they come first.
+            met = gaps(covers[case], points).min(axis=1) < 0
+            ranks[case][met] = ranks[case].min() - 1
+        if not plans.success.any():
+            raise InputError(f"no path was found ({plans.explain(0)})")
+    raise InputError(f"more obstacles are in the way than plan.obstacles, {route.obstacles}")
+
+
+def path_poses(x: np.ndarray, yaw: float | None) -> np.ndarray:
+    """Rows [position, attitude] of a plan, turned smoothly about the thrust so as to end at `yaw`.
+
+    The plan leaves the heading free, and such a turn does not move the path.
+    """
+    if not math.isfinite(yaw or 0.0):
+        raise InputError("the goal's orientation holds a NaN or an infinity")
+    turn = 0.0 if yaw is None else math.remainder(yaw - spatial.heading(x[-1, 6:10]), math.tau)
+    part = np.linspace(0, 1, len(x))
+    half = turn * part**2 * (3 - 2 * part) / 2
+    attitude = np.array(spatial.multiply(x[:, 6:10].T, (np.cos(half), 0, 0, np.sin(half))))
+    return np.column_stack([x[:, :3], (attitude / np.linalg.norm(attitude, axis=0)).T])
+
+
+def _distances(solids: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(M, n) from the solids to points (n, 3)."""
+    return geometry.distance(np, solids[:, :, None], points.T[:, None, :])
+
+
+def _free_goal(solids: np.ndarray, goal: np.ndarray, margin: float, tolerance: float) -> np.ndarray:
+    if (_distances(solids, goal[None]) >= margin).all():
+        return goal
+    around = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    for radius in np.linspace(0, np.clip(tolerance, 0, 100), 65)[1:]:
+        ring = goal + radius * np.column_stack([np.cos(around), np.sin(around), 0 * around])
+        clearance = _distances(solids, ring).min(axis=0)
+        if clearance.max() >= margin + _ROOM:
+            return ring[clearance.argmax()]
+    raise InputError(
+        f"the goal is within {margin:g} m of an obstacle, as is all within {tolerance:g} m of it"
+    )
+
+
+def _dense(x: np.ndarray, dt: float) -> np.ndarray:
+    """Positions at the nodes and between them, on cubics that match the velocities."""
+    s = np.linspace(0, 1, _BETWEEN + 1)[:, None, None]
+    r, v = x[:, :3], x[:, 3:6] * dt
+    blend = r[:-1] + s**2 * (3 - 2 * s) * (r[1:] - r[:-1])
+    return (blend + s * (1 - s) * ((1 - s) * v[:-1] - s * v[1:])).reshape(-1, 3)
