@@ -5,8 +5,9 @@ import json
 import os
 import re
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,6 +16,7 @@ import yaml
 from ucenter_ros.errors import InputError
 
 MAX_BYTES = 256 * 2**20
+MAX_YAML_CHARACTERS = 16 * 2**20  # YAML is parsed a hundred times slower than JSON
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -54,42 +56,79 @@ def _encoding(raw: bytes) -> str:
     return "utf-16-le" if raw[1:2] == b"\0" else "utf-8-sig"
 
 
-def _unique(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
+class _RepeatedKey(Exception):
+    """Python's JSON parser does not tell a hook where it is, so the place is found afterwards."""
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     mapping = dict(pairs)
     if len(mapping) < len(pairs):
-        keys = [key for key, _ in pairs]
-        repeated = next(key for key in mapping if keys.count(key) > 1)
-        raise ValueError(f"the key '{repeated}' is given twice in one mapping")
+        raise _RepeatedKey
     return mapping
 
 
+def _load_json(text: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_unique)
+    except _RepeatedKey:
+        pass
+    open_mappings: list[set[str]] = []
+    for token in re.finditer(r'("(?:[^"\\]|\\.)*")(\s*:)?|[{}]', text):
+        if token[0] == "{":
+            open_mappings.append(set())
+        elif token[0] == "}":
+            open_mappings.pop()
+        elif token[2]:
+            if (key := json.loads(token[1])) in open_mappings[-1]:
+                break
+            open_mappings[-1].add(key)
+    raise json.JSONDecodeError(_twice(key), text, token.start())
+
+
+def _twice(key: str) -> str:
+    return f"the key {key!r:.60} is given twice in one mapping"
+
+
 class _Loader(yaml.SafeLoader):
-    """Safe YAML that refuses repeated keys and reads 1e-3 as a number, as YAML 1.2 does."""
+    """Safe YAML that refuses repeated keys, and reads 1e-3, -.5 and 010 as YAML 1.2 does."""
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        try:
-            _unique([(key.value, None) for key, _ in node.value if isinstance(key.value, str)])
-        except ValueError as error:
-            raise yaml.MarkedYAMLError(problem=str(error), problem_mark=node.start_mark) from error
-        return super().construct_mapping(node, deep)
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node, seen = super().compose_mapping_node(anchor), set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(None, None, _twice(key.value), key.start_mark)
+                seen.add(key.value)
+        return node
+
+    def flatten_mapping(self, node: yaml.MappingNode) -> None:
+        """Keep each merged entry once, or merges of merges would grow exponentially."""
+        super().flatten_mapping(node)
+        node.value = list(dict.fromkeys(reversed(node.value)))[::-1]
+
+    def construct_whole(self, node: yaml.ScalarNode) -> int:
+        return int(node.value) if _DECIMAL.match(node.value) else self.construct_yaml_int(node)
 
 
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float",
-    re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
-    list("-+.0123456789"),
-)
+_DECIMAL = re.compile(r"^[-+]?[0-9]+$")
+_FLOAT = re.compile(r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$")
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole)
+_Loader.add_implicit_resolver("tag:yaml.org,2002:int", _DECIMAL, list("-+0"))
+_Loader.add_implicit_resolver("tag:yaml.org,2002:float", _FLOAT, list("-+.0123456789"))
 
 
 def read_document(path: str | Path, max_bytes: int = MAX_BYTES) -> Any:
     """The data in a JSON file (by its .json ending) or a YAML file (any other)."""
-    text = read_text(path, max_bytes)
+    text, is_json = read_text(path, max_bytes), Path(path).suffix.lower() == ".json"
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
+    if not is_json and len(text) > MAX_YAML_CHARACTERS:
+        raise InputError(
+            f"{path}: larger than the limit of {MAX_YAML_CHARACTERS / 2**20:g} MiB for YAML; "
+            "use a .json file"
+        )
     try:
-        if Path(path).suffix.lower() == ".json":
-            return json.loads(text, object_pairs_hook=_unique)
-        return yaml.load(text, _Loader)
+        return _load_json(text) if is_json else yaml.load(text, _Loader)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}: line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
@@ -98,30 +137,47 @@ def read_document(path: str | Path, max_bytes: int = MAX_BYTES) -> Any:
         mark = error.problem_mark
         place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
         raise InputError(f"{path}: {place}not YAML: {error.problem}") from error
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(
+            f"{path}: line {line}: not YAML: it holds the control character {error.character:#04x}"
+        ) from error
     except RecursionError as error:
         raise InputError(f"{path}: nested too deeply") from error
-    except (ValueError, yaml.YAMLError) as error:
-        raise InputError(f"{path}: {error}") from error
+    except (AttributeError, LookupError, ValueError) as error:  # PyYAML's, for a mistagged value
+        raise InputError(f"{path}: a value cannot be read: {error}") from error
+
+
+def check_writable(path: str | Path) -> None:
+    """Refuse now, before long work, a place that `atomic_write` would refuse after it."""
+    with _beside(path):
+        pass
 
 
 @contextmanager
 def atomic_write(path: str | Path) -> Iterator[BinaryIO]:
-    """A binary file that replaces `path` only once the block has ended and it is on disk.
+    """A binary file that replaces `path` only once the block has ended and it is on disk."""
+    with _beside(path) as (file, target):
+        yield file
+        file.flush()
+        with suppress(OSError):  # there is no earlier file, or no modes on this file system
+            shutil.copymode(target, file.name)
+        os.fsync(file.fileno())
+        os.replace(file.name, target)
 
-    Enter it before long work: a place that cannot be written is refused at once.
-    """
+
+@contextmanager
+def _beside(path: str | Path) -> Iterator[tuple[BinaryIO, Path]]:
+    """A new file that lasts for the block, and the file beside it that `path` leads to."""
     target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path}: cannot write it: it exists and is not a regular file")
-    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
     try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: cannot write it: it exists and is not a regular file")
+        partial = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
         target.parent.mkdir(parents=True, exist_ok=True)
         with open(partial, "xb") as file:
             try:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-                os.replace(partial, target)
+                yield file, target
             finally:
                 partial.unlink(missing_ok=True)
     except OSError as error:

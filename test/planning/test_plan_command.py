@@ -57,6 +57,7 @@ def test_bad_and_crowded_cases_leave_the_others_as_they_were(plan):
     assert after["status"][::2].tolist() == expected
     assert "case 0: invalid input: start holds a NaN" in printed
     assert "case 2: infeasible: the goal is inside an obstacle" in printed
+    assert (after["u"] >= judge.QUAD_LOW).all() and (after["u"] <= judge.QUAD_HIGH).all()
     for name in ("x", "u", "cost", "status"):
         np.testing.assert_array_equal(after[name][1::2], before[name][1::2])
 
@@ -73,6 +74,17 @@ def test_margin_vehicle_and_weights_reach_the_plan(plan):
     thrust = plans["u"][..., 0].mean(axis=1)
     assert thrust[2] / thrust[0] == pytest.approx(1.5, rel=0.05)
     assert plans["cost"][3] > 10 * plans["cost"][0]
+
+
+def test_a_start_just_outside_a_bound_or_within_a_margin_is_solved(plan):
+    near = {"center": [-3.8, 0, 2], "radius": 1}
+    case = {"start": [-5, 0, 2], "goal": [5, 0, 2], "margin": 0.5, "obstacles": [near]}
+    code, _, plans = plan({"model": "quadrotor", "cases": [case]})
+    clearance = np.linalg.norm(plans["x"][0, :, :3] - near["center"], axis=1) - 1
+    assert code == 0 and clearance.min() > 0 and clearance[20:].min() > 0.499
+    landings = judge.make("mars", 1, 7)
+    landings["cases"][0]["start"][0] = 2.01
+    assert plan(landings)[0] == 0
 
 
 def test_map_coordinates_lose_no_precision(planner):

@@ -160,6 +160,7 @@ def test_a_path_goes_round_the_markers(ros, node):
         ask.start.header.frame_id = ask.goal.header.frame_id = frame
         put_xyz(ask.start.pose.position, np.array([-5.0, 0, 2]))
         put_xyz(ask.goal.pose.position, np.array(goal, float))
+        ask.goal.pose.orientation.z = 1.0
         return ros.call(GetPlan, "ucenter_planner/plan", ask).plan
 
     def heard():
@@ -167,13 +168,15 @@ def test_a_path_goes_round_the_markers(ros, node):
         return not path([0, 0, 2]).poses
 
     ros.wait(heard)
-    times, positions, _, frame = messages.path(path([5, 0, 2]))
+    times, positions, yaws, frame = messages.path(path([5, 0, 2], frame=""))
     assert frame == "map"
+    np.testing.assert_allclose(yaws[[0, -1]], [0, np.pi / 2], atol=0.05)
     np.testing.assert_allclose(np.diff(times), 5 / 40, atol=1e-5)
     np.testing.assert_allclose(positions[[0, -1]], [[-5, 0, 2], [5, 0, 2]], atol=1e-3)
     assert 1.499 < np.linalg.norm(positions[:, :2], axis=1).min() < 1.7
     moved = messages.path(path([1, 0, 2], tolerance=1.0)).positions[-1]
     assert 1.5 <= np.linalg.norm(moved[:2]) < 1.7
+    assert not path([np.nan, 0, 2]).poses
     assert not path([5, 0, 2], frame="elsewhere").poses
     ros.wait(lambda: "elsewhere" in node.log)
 

@@ -49,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
     workers = set()
     with ExitStack() as stack:
         ray = args.ray and stack.enter_context(cluster.connect(args.ray, args.workers))
+        if args.ray == "local" and args.device == "gpu" and "GPU" not in ray.cluster_resources():
+            raise InputError("--device gpu: Ray finds no GPU on this machine")
         dataset = stack.enter_context(open_dataset(args.out, recipe))
         for name in dataset.redone:
             print(f"{name} is damaged or short: making it again", file=sys.stderr)

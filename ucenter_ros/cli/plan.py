@@ -1,13 +1,14 @@
 """`ucenter plan`: solve the problems in a file."""
 
 import argparse
+import os
 from pathlib import Path
 
 from ucenter_ros import runtime
 from ucenter_ros.cli.planning_options import add_solver_options, progress_bar
 from ucenter_ros.cli.plots.figure import check_picture
 from ucenter_ros.errors import InputError
-from ucenter_ros.files import atomic_write
+from ucenter_ros.files import atomic_write, check_writable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     picture = (
         None if args.plot is None else Path(args.plot or f"{args.out.parent / args.out.stem}.png")
     )
-    paths = [path.resolve() for path in (args.problems, args.out, picture) if path]
+    paths = [os.path.realpath(path) for path in (args.problems, args.out, picture) if path]
     if len(set(paths)) < len(paths):
         raise InputError("the problem file, --out and --plot must be different files")
     if picture:
@@ -36,9 +37,11 @@ def run(args: argparse.Namespace) -> int:
     from ucenter_ros.planning.problem_file import read_problems
 
     batch = read_problems(args.problems)
+    for path in filter(None, (args.out, picture)):
+        check_writable(path)
+    with progress_bar(len(batch), args.quiet) as bar:
+        plans = Planner(args.method, args.workers).solve(batch, bar.update)
     with atomic_write(args.out) as file:
-        with progress_bar(len(batch), args.quiet) as bar:
-            plans = Planner(args.method, args.workers).solve(batch, bar.update)
         write_arrays(file, batch, plans.arrays() | {"solve_seconds": plans.solve_seconds})
     print(plans.summary())
     print(f"wrote {args.out}; solving took {plans.solve_seconds:.2f} s")

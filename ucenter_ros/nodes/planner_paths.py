@@ -96,11 +96,14 @@ def path_poses(x: np.ndarray, yaw: float | None) -> np.ndarray:
     """
     if not math.isfinite(yaw or 0.0):
         raise InputError("the goal's orientation holds a NaN or an infinity")
-    turn = 0.0 if yaw is None else math.remainder(yaw - spatial.heading(x[-1, 6:10]), math.tau)
+    planned = (x[:, 6:10] / np.linalg.norm(x[:, 6:10], axis=1, keepdims=True)).tolist()
+    turn = 0.0 if yaw is None else math.remainder(yaw - spatial.heading(planned[-1]), math.tau)
     part = np.linspace(0, 1, len(x))
-    half = turn * part**2 * (3 - 2 * part) / 2
-    attitude = np.array(spatial.multiply(x[:, 6:10].T, (np.cos(half), 0, 0, np.sin(half))))
-    return np.column_stack([x[:, :3], (attitude / np.linalg.norm(attitude, axis=0)).T])
+    attitudes = [
+        spatial.multiply(q, (math.cos(angle / 2), 0, 0, math.sin(angle / 2)))
+        for q, angle in zip(planned, turn * part**2 * (3 - 2 * part), strict=True)
+    ]
+    return np.column_stack([x[:, :3], attitudes])
 
 
 def _distances(solids: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ def connect(address: str, workers: int | None = None) -> Iterator[Any]:
         stack.callback(ray.shutdown)
         try:
             ray.init(address, **options)
-        except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+        except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
             raise InputError(f"--ray {address}: cannot join the cluster: {error}") from error
         yield ray
 

@@ -43,7 +43,9 @@ def _invalid(batch: Batch) -> Iterator[tuple[np.ndarray, str]]:
     length = np.linalg.norm(p.start[:, MODELS[batch.model].attitude], axis=1)
     yield np.abs(length - 1) > _UNIT_TOLERANCE, "the start's quaternion is not of unit length"
     yield p.duration <= 0, "the duration is not positive"
-    if batch.model == "quadrotor":
+    if batch.model == "mars":
+        yield p.start[:, 0] <= 0, "the start's mass is not positive"
+    else:
         yield p.obstacles.radius < 0, "an obstacle's radius is negative"
         yield p.margin < 0, "the margin is negative"
         for name, values in p.vehicle._asdict().items():

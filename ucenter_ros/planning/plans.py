@@ -5,11 +5,18 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ucenter_ros.models import mars, quadrotor
 from ucenter_ros.planning.batch import MODELS, Batch
 from ucenter_ros.solver import Status
 
 FORMAT_VERSION = 1
 RESIDUALS = ("defect", "boundary", "violation", "between")
+_RESIDUAL_TEXTS = (
+    "it departs from the dynamics",
+    "it misses the goal",
+    "it violates a constraint",
+    "it cuts an obstacle between nodes",
+)
 
 
 def status_name(status: int) -> str:
@@ -19,7 +26,11 @@ def status_name(status: int) -> str:
 
 @dataclass
 class Plans:
-    """One row per case. A case that was refused before solving holds NaN."""
+    """One row per case.
+
+    A case that was refused before solving has NaN for its states, cost and residuals. Its controls
+    are finite and within their bounds, like all others.
+    """
 
     x: np.ndarray  # (B, N + 1, nx)
     u: np.ndarray  # (B, N, nu)
@@ -36,7 +47,7 @@ class Plans:
         count, model = len(batch), MODELS[batch.model]
         return cls(
             x=np.full((count, batch.horizon + 1, model.states), np.nan),
-            u=np.full((count, batch.horizon, model.controls), np.nan),
+            u=np.repeat(_idle_controls(batch)[:, None], batch.horizon, axis=1),
             status=np.full(count, Status.INVALID_INPUT, np.uint8),
             cost=np.full(count, np.nan),
             iterations=np.zeros(count, np.int32),
@@ -54,14 +65,15 @@ class Plans:
         return {name: getattr(self, name) for name in names}
 
     def explain(self, case: int) -> str:
-        """A case's status, with the reason or the largest residual."""
+        """A case's status, with the reason or the worst residual."""
         status = status_name(self.status[case])
         if case in self.reasons:
             return f"{status}: {self.reasons[case]}"
         residuals = self.residuals[case]
         if self.success[case] or not np.isfinite(residuals).all():
             return status
-        return f"{status}: largest residual {residuals.max():.2g} ({RESIDUALS[residuals.argmax()]})"
+        worst = np.argmax(residuals - [0, 0, 0, quadrotor.BETWEEN_NODES])
+        return f"{status}: {_RESIDUAL_TEXTS[worst]} by {residuals[worst]:.2g}"
 
     def summary(self, listed: int = 10) -> str:
         """How many are solved, then a line for each of the first few that are not."""
@@ -71,6 +83,19 @@ class Plans:
         if len(unsolved) > listed:
             lines.append(f"and {len(unsolved) - listed} more unsolved")
         return "\n".join(lines)
+
+
+def _idle_controls(batch: Batch) -> np.ndarray:
+    """Hover thrust as far as the vehicle's values allow, or the lander's least thrust."""
+    u = np.zeros((len(batch), MODELS[batch.model].controls))
+    if batch.model == "mars":
+        u[:, 0] = mars.MIN_THRUST
+    else:
+        vehicle = batch.params.vehicle
+        with np.errstate(over="ignore"):
+            hover = np.minimum(vehicle.mass * quadrotor.GRAVITY, vehicle.max_thrust)
+        u[:, 0] = np.nan_to_num(hover, posinf=0).clip(0)
+    return u
 
 
 def write_arrays(file: BinaryIO, batch: Batch, arrays: dict[str, Any]) -> None:

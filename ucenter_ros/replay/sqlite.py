@@ -100,7 +100,7 @@ def _cells(file: BinaryIO, page: bytes, size: int) -> Iterator[tuple[int, bytes]
 def _message(payload: bytes) -> tuple[int, int, bytes] | None:
     """The topic, time and data of a row, if its columns are those of the table of messages."""
     end, at = _varint(payload, 0)
-    codes = []
+    codes: list[int] = []
     while at < end and len(codes) < 5:
         code, at = _varint(payload, at)
         codes.append(code)

@@ -14,12 +14,11 @@ DEVICES = ("auto", "cpu", "gpu")
 GPU_REMEDY = "docs/jetson.md tells how to get a JAX that runs on the GPU"
 _NVIDIA_FILES = ("/dev/nvidiactl", "/etc/nv_tegra_release")
 
+_log = logging.getLogger(__name__)
 _chosen: str | None = None
 
 
-def prepare(
-    device: str = "auto", warn: Callable[[str], object] = logging.getLogger(__name__).warning
-) -> str:
+def prepare(device: str = "auto", warn: Callable[[str], object] = _log.warning) -> str:
     """Set JAX up for this process, before its first use, and return "cpu" or "gpu".
 
     `auto` takes a GPU that passes a trial, and else the CPU. `gpu` raises InputError with the

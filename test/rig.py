@@ -1,0 +1,74 @@
+"""A supervisor flying the ideal plant, with the test between them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ucenter_ros.control import spatial
+from ucenter_ros.control.parameters import updated
+from ucenter_ros.control.settings import Settings
+from ucenter_ros.control.supervisor import Supervisor
+from ucenter_ros.control.types import Odometry
+from ucenter_ros.sim.missions import hover, mission
+from ucenter_ros.sim.plant import make_plant
+
+PERIOD = 10_000_000
+START = 100 * 10**9
+
+
+def message(state, stamp, frame="map"):
+    """The odometry of a state, with its twist in the body frame."""
+    state = np.array(state, float)
+    state[3:6] = spatial.rotate(spatial.conjugate(state[6:10]), state[3:6])
+    return Odometry(stamp, state, frame, "base_link")
+
+
+def in_bounds(command, settings):
+    most = np.array([settings.vehicle.max_thrust, *settings.vehicle.max_torque])
+    return bool(
+        command.wrench[0] >= 0
+        and (np.abs(command.wrench) <= most).all()
+        and (np.abs(command.rates) <= settings.limits.body_rate).all()
+    )
+
+
+class Rig:
+    """Starts in a hover at (0, 0, 2), in still air."""
+
+    def __init__(self, parameters=None, start=None, resolve=None):
+        self.settings = updated(Settings(), parameters or {})
+        self.supervisor = Supervisor(self.settings, resolve)
+        still = replace(mission("dodge"), start=hover((0, 0, 2)) if start is None else start)
+        self.plant = make_plant("ideal", still, self.settings)
+        self.stamp = START
+
+    @property
+    def now(self):
+        return self.stamp * 1e-9
+
+    @property
+    def position(self):
+        return self.plant.state[:3]
+
+    def fly(self, steps=1, spoil=lambda odometry: odometry):
+        """The command of each step, or None. `spoil` may alter the odometry, or withhold it."""
+        commands = []
+        for _ in range(steps):
+            self.stamp += PERIOD
+            odometry = spoil(message(self.plant.state, self.stamp))
+            command = odometry and self.supervisor.step(odometry, self.now)
+            command = command or self.supervisor.tick(self.now)
+            if command:
+                assert in_bounds(command, self.settings)
+                self.plant.command(command.wrench, command.rates)
+            self.plant.advance(PERIOD * 1e-9)
+            commands.append(command)
+        return commands
+
+    def modes(self, *arguments):
+        return [command and command.mode.value for command in self.fly(*arguments)]
+
+    def faults(self):
+        """Their messages by code, but for the one that depends on this computer's speed."""
+        faults = self.supervisor.report(self.now).faults
+        return {fault.code: fault.message for fault in faults if fault.code != "solve_slow"}
