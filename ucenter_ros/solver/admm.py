@@ -43,13 +43,15 @@ def solve(
     settings: Settings,
     coupled: bool,
 ) -> Solution:
-    """A fixed number of iterations, or fewer for a lane whose residuals fall under the tolerance."""
+    """A fixed number of iterations, or fewer for a lane whose residuals meet the tolerance."""
 
     def iterate(old: _Iterate) -> _Iterate:
         points = [mirror.prox(s) for mirror, s in zip(mirrors, old.states, strict=True)]
         triples = list(zip(mirrors, old.states, points, strict=True))
-        pulls = (mirror.pull(2 * m - s, gradient) for mirror, s, m in triples)
-        step, memory = method.minimize(lanes.add([gradient, *pulls]), old.memory)
+        linear = gradient
+        for mirror, s, m in triples:
+            linear = mirror.pull(linear, 2 * m - s)
+        step, memory = method.minimize(linear, old.memory)
         states = [s + settings.relaxation * (mirror.rows(step) - m) for mirror, s, m in triples]
         return _Iterate(step, states, points, memory)
 
@@ -70,9 +72,8 @@ def solve(
     memory = method.begin(defect, duals[len(mirrors) :])
     first = _Iterate(jnp.zeros_like(gradient), states, points, memory)
     if settings.admm_tolerance is None:
-        return conclude(
-            lax.fori_loop(0, settings.admm_iterations, lambda _, it: iterate(it), first)
-        )
+        count = settings.admm_iterations.astype(int)
+        return conclude(lax.fori_loop(0, count, lambda _, old: iterate(old), first))
 
     def continued(loop: tuple[Array, Array, _Iterate]) -> tuple[Array, Array, _Iterate]:
         count, going, old = loop

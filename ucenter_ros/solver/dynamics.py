@@ -16,6 +16,8 @@ from ucenter_ros.solver.problem import RK4, given
 _REACH = (0.0, 0.5, 0.5, 1.0)
 _WEIGHT = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
+_Rows = dict[int, Array]
+
 
 def advance(instance: Instance, z: Array, fractions: Sequence[float] = (1.0,)) -> Array:
     """The states (nx, fractions, N, L) that far through each interval."""
@@ -52,7 +54,7 @@ def _dt(instance: Instance, dynamics: RK4) -> Array:
 def _runge_kutta(
     instance: Instance, dynamics: RK4, z: Array, fractions: Sequence[float]
 ) -> tuple[Array, Array]:
-    """Where the steps end, and the states (nx, 4, N, L) at which the last one's slopes are taken."""
+    """Where the steps end, and the states (nx, 4, N, L) of the last one's four stages."""
     dt = jnp.asarray(fractions, z.dtype)[:, None, None] * _dt(instance, dynamics)
     z = jnp.broadcast_to(z, (len(z), len(fractions), *z.shape[2:]))
     x, u, data = z[: instance.nx], z[instance.nx :], instance.data(instance.intervals)
@@ -74,18 +76,26 @@ def _chain(instance: Instance, rate_jacobian: np.ndarray, dt: Array) -> Array:
     nx, n, count = instance.nx, instance.n, len(instance.intervals)
     unit = np.eye(n, dtype=instance.dtype)[..., None, None]
     rows, columns = np.nonzero([[not scalars.is_zero(e) for e in row] for row in rate_jacobian])
-    slopes: dict[int, Any] = {}
-    total = list(unit[:nx])
-    for stage, (reach, weight) in enumerate(zip(_REACH, _WEIGHT, strict=True)):
-        tangents = [unit[j] + reach * slopes[j] if j in slopes else unit[j] for j in range(n)]
+    moving = sorted(set(rows.tolist()))
+    reaches, weights = jnp.asarray([_REACH, _WEIGHT], instance.dtype)
+
+    def stage(s: Array, carry: tuple[_Rows, _Rows]) -> tuple[_Rows, _Rows]:
+        slopes, sums = carry
+        tangents = [unit[j] + reaches[s] * slopes[j] if j in slopes else unit[j] for j in range(n)]
         slopes = {
-            i: dt * add(_at(rate_jacobian[i, j], stage) * tangents[j] for j in columns[rows == i])
-            for i in set(rows)
+            i: dt * add(_at(rate_jacobian[i, j], s) * tangents[j] for j in columns[rows == i])
+            for i in moving
         }
-        slopes = lax.optimization_barrier(slopes)
-        total = [row + weight * slopes[i] if i in slopes else row for i, row in enumerate(total)]
-    return jnp.stack([jnp.broadcast_to(row, (n, count, instance.lanes)) for row in total])
+        slopes = {i: jnp.broadcast_to(slope, zero.shape) for i, slope in slopes.items()}
+        return slopes, {i: sums[i] + weights[s] * slopes[i] for i in moving}
+
+    zero = jnp.zeros((n, count, instance.lanes), instance.dtype)
+    nothing = dict.fromkeys(moving, zero)
+    _, sums = lax.fori_loop(0, len(_REACH), stage, (nothing, nothing))
+    return jnp.stack([unit[i] + sums.get(i, zero) for i in range(nx)])
 
 
-def _at(entry: Any, stage: int) -> Any:
-    return entry if jnp.ndim(entry) < 3 else entry[min(stage, len(entry) - 1)]
+def _at(entry: Any, stage: Array) -> Any:
+    if jnp.ndim(entry) < scalars.BATCH:
+        return entry
+    return entry[0] if len(entry) == 1 else lax.dynamic_index_in_dim(entry, stage, keepdims=False)

@@ -36,13 +36,19 @@ class Instance:
         return jax.tree.map(lambda a: jnp.broadcast_to(a, (*a.shape[:-1], self.lanes)), results)
 
     def per_node(self, function: Callable[..., Any], nodes: range, *more: Array) -> Any:
-        """function(k, p, *more) at each node of each lane. An axis that does not vary has size 1."""
+        """function(k, p, *more) at each node of each lane. An axis that is constant has size 1."""
         params = jax.tree.map(lambda a: a[..., None, :], self.params)
         return mapped(function, 2)(_numbers(nodes), params, *more)
 
     def vector(self, name: str, value: Given, size: int, exact: bool = False) -> Array:
         """A vector (size, L) that is constant or a function of p. A scalar fills it."""
-        return self.per_lane(lambda p: self.shaped(name, given(value, p), (size,), exact))
+        values = self.values(lambda k, p: self.shaped(name, given(value, p), (size,), exact))
+        return jnp.broadcast_to(values[:, 0], (size, self.lanes))
+
+    def values(self, function: Callable[[Array, Any], Array], nodes: range = range(1)) -> Array:
+        """As `per_node`, for a function that returns one small array of numbers."""
+        entries = scalars.given(function, *self.data(nodes))
+        return scalars.stack(entries, None, self.dtype)[..., 0, :, :]
 
     def shaped(self, name: str, value: Any, shape: tuple[int, ...], exact: bool = True) -> Array:
         """What a user's function returned, in the working precision and checked for its shape."""
@@ -68,7 +74,7 @@ class Instance:
 
     def join(self, x: Array, u: Array) -> Array:
         """z (n, N + 1, L) from x (N + 1, nx, L) and u (N, nu, L), beginning at the start."""
-        x = x.astype(self.dtype).at[0].set(self.start)
+        x = jnp.concatenate([self.start[None], x[1:].astype(self.dtype)])
         u = jnp.concatenate([u, jnp.zeros_like(u[:1])]).astype(self.dtype)
         return jnp.concatenate([x, u], axis=1).swapaxes(0, 1)
 

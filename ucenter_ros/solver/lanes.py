@@ -79,10 +79,12 @@ def inverse_cholesky(matrix: Array) -> Array:
 
 
 def largest(values: Array) -> Array:
-    """The maximum in each lane, or NaN if there is one."""
+    """The maximum in each lane, or infinity if there is a NaN."""
     # Not every vectorised maximum passes NaN on, so it is counted as infinite.
-    values = jnp.where(jnp.isnan(values), jnp.inf, values).reshape(-1, values.shape[-1])
-    return lax.reduce(values, np.array(-np.inf, values.dtype), _larger, (0,))
+    values = jnp.where(jnp.isnan(values), jnp.inf, values)
+    while values.ndim > 1:
+        values = lax.reduce(values, np.array(-np.inf, values.dtype), _larger, (0,))
+    return values
 
 
 def _larger(a: Array, b: Array) -> Array:
@@ -91,7 +93,9 @@ def _larger(a: Array, b: Array) -> Array:
 
 def summed(values: Array) -> Array:
     """The sum in each lane."""
-    return total(values.reshape(-1, values.shape[-1]))
+    while values.ndim > 1:
+        values = total(values)
+    return values
 
 
 def choose(condition: Array, yes: Any, no: Any) -> Any:
@@ -115,6 +119,14 @@ def put(target: Array, values: Array, indices: Sequence[int], node: int) -> Arra
     """The target with the values written at these indices, from this node on."""
     for at, first, length in _runs(indices):
         target = lax.dynamic_update_slice(target, values[at : at + length], (first, node, 0))
+    return target
+
+
+def add_at(target: Array, values: Array, indices: Sequence[int], node: int) -> Array:
+    """As `put`, but adding. In place, this is cheaper than padding the values with zeros."""
+    for at, first, length in _runs(indices):
+        old = target[first : first + length, node : node + values.shape[1]]
+        target = lax.dynamic_update_slice(target, old + values[at : at + length], (first, node, 0))
     return target
 
 

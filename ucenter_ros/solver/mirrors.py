@@ -23,6 +23,7 @@ class Penalties(NamedTuple):
     goal: Array
     price: Array  # of a unit of violation of a linearised row
     near: Array  # the slack under which a row counts as active
+    back_off: Array  # by which a linearised row is tightened, so that an inexact step still passes
 
 
 @dataclass(frozen=True)
@@ -53,26 +54,22 @@ class Mirror:
             c * entry for c, entry in zip(self.jacobian, part, strict=True)
         )
 
-    def pull(self, target: Array, like: Array) -> Array:
-        """The gradient at a zero step of rho / 2 |y - target|^2."""
+    def pull(self, linear: Array, target: Array) -> Array:
+        """The linear term, plus the gradient at a zero step of rho / 2 |y - target|^2."""
         force = self.rho * (self.value - target)
         if self.jacobian is not None:
             force = lanes.times(self.jacobian, force)
-        return self._placed(force, like)
+        return lanes.add_at(linear, force, self.indices, self.nodes.start)
 
-    def curvature(self, like: Array) -> Hessian:
-        """That term's Hessian, C' rho C."""
+    def stiffen(self, hessian: Hessian) -> Hessian:
+        """The Hessian, plus that term's: C' rho C."""
+        diagonal, first = hessian.diagonal, self.nodes.start
         if self.jacobian is None:
-            return Hessian(self._placed(jnp.broadcast_to(self.rho, self.value.shape), like))
+            rho = jnp.broadcast_to(self.rho, self.value.shape)
+            return hessian._replace(diagonal=lanes.add_at(diagonal, rho, self.indices, first))
         c = self.jacobian.swapaxes(0, 1)
-        block = lanes.widen(
-            lanes.product(c * self.rho[:, None], c), self.nodes.start, like.shape[1]
-        )
-        return Hessian(jnp.zeros_like(like), (Block(self.indices, block),))
-
-    def _placed(self, values: Array, like: Array) -> Array:
-        values = lanes.widen(values, self.nodes.start, like.shape[1])
-        return lanes.spread(values, self.indices, len(like))
+        block = lanes.widen(lanes.product(c * self.rho[:, None], c), first, diagonal.shape[1])
+        return hessian._replace(blocks=(*hessian.blocks, Block(self.indices, block)))
 
 
 def soft(

@@ -86,7 +86,7 @@ def work(
         progress = solver.iterate(lanes.choose(free | (progress.status != RUNNING), anew, progress))
 
         done = (cases != IDLE) & (progress.status != RUNNING) & ~solver.wants_retry(progress)
-        finished = _collect(finished, done, cases, solver.result(progress))
+        finished = _collect(finished, done, cases, progress, solver)
         cases = jnp.where(done, IDLE, cases)
         return taken + loaded.sum(dtype=jnp.int32), Lanes(cases, params, progress), finished
 
@@ -101,10 +101,22 @@ def work(
     return lax.while_loop(wanted, turn, (zero, under_way, nothing))[1:]
 
 
-def _collect(finished: Finished, done: Array, cases: Array, results: Result) -> Finished:
-    place = finished.count + jnp.cumsum(done, dtype=jnp.int32) - 1
-    place = jnp.where(done, place, len(finished.cases))
-    kept = jax.tree.map(
-        lambda all_, new: all_.at[place].set(new, mode="drop"), finished[:2], (cases, results)
-    )
-    return Finished(*kept, finished.count + done.sum(dtype=jnp.int32))
+def _collect(
+    finished: Finished, done: Array, cases: Array, progress: Progress, solver: SCP
+) -> Finished:
+    """Append the lanes that are done, one at a time: a scatter would copy all results each turn."""
+
+    def append(loop: tuple[Array, Finished]) -> tuple[Array, Finished]:
+        left, (*kept, count) = loop
+        lane = left.argmax()
+        case, one = jax.tree.map(
+            lambda a: lax.dynamic_slice_in_dim(a, lane, 1, axis=-1), (cases, progress)
+        )
+        kept = jax.tree.map(
+            lambda all_, new: lax.dynamic_update_slice_in_dim(all_, new, count, axis=0),
+            kept,
+            [case, solver.result(one)],
+        )
+        return left & (jnp.arange(len(left)) != lane), Finished(*kept, count + 1)
+
+    return lax.while_loop(lambda loop: loop[0].any(), append, (done, finished))[1]

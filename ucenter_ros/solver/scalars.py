@@ -24,6 +24,7 @@ from ucenter_ros.solver.lanes import mapped
 
 BATCH = 3  # axes: one that is the caller's, nodes and lanes
 _MOST_SCALARS = 300  # in one operation; more would take long to compile
+_MOST_DATA = 20  # the same, for an operation that does not depend on the point
 
 Point = Array | Sequence[Array]
 
@@ -36,6 +37,11 @@ _CALLS = ("pjit", "jit", "closed_call", "custom_jvp_call", "custom_vjp_call")
 def evaluate(function: Callable[..., Any], point: Point, *data: Any) -> np.ndarray:
     """The entries of function(point, *data). The data's arrays have all three batch axes."""
     return _trace(function, [_listed(point)], data, point[0].dtype)
+
+
+def given(function: Callable[..., Any], *data: Any) -> np.ndarray:
+    """The entries of function(*data)."""
+    return _trace(function, [], data, None)
 
 
 def jacobian(function: Callable[..., Any], point: Point, *data: Any) -> np.ndarray:
@@ -53,8 +59,12 @@ def is_zero(entry: Any) -> bool:
     return _is_constant(entry) and entry == 0
 
 
-def stack(entries: np.ndarray, batch: Sequence[int], dtype: Any) -> Array:
-    """The entries as one array, with these batch axes last."""
+def stack(entries: np.ndarray, batch: Sequence[int] | None, dtype: Any) -> Array:
+    """The entries as one array, with these batch axes last, or else the smallest that hold them."""
+    if all(map(_is_constant, entries.flat)) and batch is None:
+        return jnp.asarray(entries.astype(dtype).reshape(*entries.shape, *[1] * BATCH))
+    if batch is None:
+        batch = jnp.broadcast_shapes((1,) * BATCH, *map(jnp.shape, entries.flat))
     full = (1,) * (BATCH - len(batch)) + tuple(batch)
     rows = [jnp.broadcast_to(jnp.asarray(entry, dtype), (1, *full)) for entry in entries.flat]
     return jax.lax.concatenate(rows, 0).reshape(*entries.shape, *batch)
@@ -110,13 +120,15 @@ def _apply(equation: Any, inputs: list[Any]) -> list[Any]:
     if name in _MOVES and not live and len(listed) == len(inputs):
         return _as_list(_MOVES[name](*inputs, **params), inputs[0].dtype)
     known = name in _MOVES or name in _ARITHMETIC or name in _ELEMENTWISE
-    if live and known and _work(equation, inputs) <= _MOST_SCALARS:
+    if known and _work(equation, inputs) <= (_MOST_SCALARS if live else _MOST_DATA):
         ranks = [atom.aval.ndim for atom in equation.invars]
         entries = list(map(_entries, inputs, ranks))
         if name in _ELEMENTWISE:
             return _as_list(_each(functools.partial(_bind, equation), *entries), object)
         return _as_list({**_MOVES, **_ARITHMETIC}[name](*entries, **params), object)
     dense = [_dense(value, atom.aval) for value, atom in zip(inputs, equation.invars, strict=True)]
+    if name == "dynamic_slice" and (rows := _row_by_node(*dense, **params)) is not None:
+        return [rows]
     results = mapped(functools.partial(equation.primitive.bind, **params), BATCH)(*dense)
     return list(results) if equation.primitive.multiple_results else [results]
 
@@ -147,11 +159,16 @@ def _work(equation: Any, inputs: list[Any]) -> int:
 
 
 def _dense(value: Any, aval: Any) -> Array:
-    if not isinstance(value, np.ndarray):
-        return value
-    if all(map(_is_constant, value.flat)):
-        return jnp.asarray(value.astype(aval.dtype).reshape(*value.shape, *[1] * BATCH))
-    return stack(value, jnp.broadcast_shapes((1,) * BATCH, *map(jnp.shape, value.flat)), aval.dtype)
+    return stack(value, None, aval.dtype) if isinstance(value, np.ndarray) else value
+
+
+def _row_by_node(table: Array, row: Array, *_: Array, slice_sizes: Sequence[int]) -> Array | None:
+    """`table[k]`, if that is what this slice is. Through `vmap`, the lanes would come first."""
+    whole_row = tuple(slice_sizes) == (1, *table.shape[1:-BATCH])
+    if not whole_row or table.shape[-BATCH:-1] != (1, 1) or row.size != row.shape[1]:
+        return None
+    rows = jnp.take(table[..., 0, :], row.ravel(), axis=0, mode="clip")
+    return jnp.moveaxis(rows, 0, -2)[None]
 
 
 def _bind(equation: Any, *scalars: Any) -> Array:

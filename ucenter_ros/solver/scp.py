@@ -110,7 +110,7 @@ class SCP:
         accepted = finite & (
             defect <= jnp.maximum(T["wild"], self._worst(old.measures.scaled_defect))
         )
-        radius = jnp.where(accepted, jnp.minimum(2 * old.radius, settings.trust_radius), length / 3)
+        radius = jnp.where(accepted, jnp.maximum(old.radius, 2 * length), length / 3)
 
         # A step that undoes the last one shows curvature that the model lacks.
         step = step / instance.scale
@@ -120,7 +120,7 @@ class SCP:
         swinging = (undone > T["swing"]) & (old.iteration >= T["calm"])
         damping = jnp.where(
             swinging,
-            jnp.maximum(T["up"] * old.damping, T["floor"]),
+            T["up"] * old.damping + jnp.maximum(T["secant"] * jnp.minimum(undone, 2) * 2 * self._mean(gain / cost_scale) / self._mean(lanes.summed(step**2) + 1e-30), T["floor"]),
             jnp.maximum(old.damping * T["down"], settings.damping),
         )
 
@@ -193,10 +193,10 @@ class SCP:
         return jnp.select(conditions, [int(s) for s in statuses], int(Status.ITERATION_LIMIT))
 
     def _rho(self, iteration: Array) -> Array:
-        """The geometric schedule, from `rho` at the first iteration to `rho_final` at the last."""
+        """The geometric schedule, from `rho` to `rho_final` over `rho_steps` iterations."""
         settings = self.settings
-        ratio = 1 if settings.rho_final is None else settings.rho_final / settings.rho
-        part = iteration.astype(self.instance.dtype) / max(settings.scp_iterations - 1, 1)
+        ratio = 30 if settings.rho_final is None else settings.rho_final / settings.rho
+        part = jnp.minimum(iteration.astype(self.instance.dtype) / settings.rho_steps, 1)
         return settings.rho * ratio**part
 
     def _applicable(self, z: Array) -> Array:

@@ -10,35 +10,13 @@ from ucenter_ros.errors import InputError, nearest
 
 METHODS = ("auto", "riccati", "consensus")
 
-T = dict(
-    idle=0.01,
-    goal=100.0,
-    price=1000.0,
-    near=0.1,
-    agree=0.3,
-    trust=0.01,
-    wild=1.0,
-    swing=0.5,
-    calm=2.0,
-    up=4.0,
-    floor=0.01,
-    down=0.7,
-    tire=10.0,
-    better=0.9,
-    patience=8.0,
-)
+T = dict(idle=0.01, goal=100.0, price=1000.0, near=0.1, trust=0.01, wild=1.0, swing=0.3, calm=2.0, up=2.0, floor=0.01, down=0.8, tire=10.0, better=0.9, patience=8.0, back=5.0, secant=2.0)
 # What a setting left at None becomes.
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    "riccati": {"scp_iterations": 50, "admm_iterations": 10, "rho": 10.0, "damping": 1e-3, "t": T},
-    "consensus": {
-        "scp_iterations": 30,
-        "admm_iterations": 100,
-        "rho": 10.0,
-        "damping": 1e-3,
-        "t": T,
-    },
+    "riccati": {"scp_iterations": 50, "admm_iterations": 8, "rho": 10.0, "rho_steps": 13, "damping": 1e-3, "t": T},
+    "consensus": {"scp_iterations": 30, "admm_iterations": 100, "rho": 10.0, "rho_steps": 20, "damping": 1e-3, "t": T},
 }
-_MAY_BE_ZERO = ("corrections", "damping", "optimality", "admm_tolerance")
+_MAY_BE_ZERO = ("damping", "optimality", "admm_tolerance")
 
 
 def _static(default: Any) -> Any:
@@ -52,8 +30,6 @@ class Settings:
 
     method: str = _static("auto")
     scp_iterations: Any = _static(None)
-    admm_iterations: Any = _static(None)
-    corrections: int = _static(0)
     attempts: int = _static(4)
     samples: int = _static(3)
     early_exit: bool = _static(True)
@@ -61,16 +37,19 @@ class Settings:
     lanes: Any = _static(None)
 
     tolerance: Any = 8e-4
-    optimality: Any = 1e-3
+    optimality: Any = 5e-3
+    admm_iterations: Any = None
     admm_tolerance: Any = None
     trust_radius: Any = 3.0
     damping: Any = None
     relaxation: Any = 1.6
     rho: Any = None
     rho_final: Any = None
+    rho_steps: Any = None
     rho_eq: Any = 1.0
     rho_dyn: Any = 1.0
     rho_geo: Any = 1.0
+    rho_shared: Any = 0.3
     t: Any = None
 
     def resolved(self) -> "Settings":

@@ -74,20 +74,20 @@ def propose(
     rho = rho * unit
     geometric = rho * settings.rho_geo
     penalties = Penalties(
-        geometric, geometric * T["idle"], geometric * T["goal"], T["price"] * unit, T["near"]
+        geometric, geometric * T["idle"], geometric * T["goal"], T["price"] * unit, T["near"], T["back"] * settings.tolerance
     )
     mirrors = [
         term.mirror(z, dual, penalties, bulge)
         for term, dual, bulge in zip(terms, duals, bulges, strict=False)
     ]
     if coupling:
-        mirrors.append(_agreement(instance, coupling, z, T["agree"] * geometric))
+        mirrors.append(_agreement(instance, coupling, z, settings.rho_shared * geometric))
     if settings.method == "consensus":
         mirrors.append(_trust_region(z, radius * scale, T["trust"] * geometric / scale**2, scale))
 
     augmented = hessian
     for mirror in mirrors:
-        augmented = augmented.plus(mirror.curvature(z))
+        augmented = mirror.stiffen(augmented)
     method: Riccati | Consensus
     if settings.method == "consensus":
         eq, dyn = rho * settings.rho_eq, rho * settings.rho_dyn

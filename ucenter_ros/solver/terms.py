@@ -63,7 +63,7 @@ class SetTerm(Term):
             shape = (self.rows,) * vector
             return self.instance.shaped(f"a value of {self.name}", given(value, k, p), shape, False)
 
-        return self.instance.per_node(one, self.nodes)
+        return self.instance.values(one, self.nodes)
 
     def project(self, y: Array) -> Array:
         """The nearest points of the set."""
@@ -186,7 +186,7 @@ class InequalityTerm(Term):
         # A distance has no gradient at its own centre; the neighbouring nodes will do the pushing.
         jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0)
         unit = norm(jacobian * lanes.take(self.scale, used)[:, None]) + 1e-6
-        value = self.violation(z) if bulge is None else self.violation(z) + bulge
+        value = self.violation(z) + penalties.back_off + (0 if bulge is None else bulge)
         rho = self._penalty(-value / unit, dual, penalties) / unit**2
         reach = (self.constraint.penalty or penalties.price / unit) / rho
 
