@@ -111,7 +111,12 @@ def problem(shape: MPCSettings) -> Problem:
 def solver_settings(shape: MPCSettings) -> solver.Settings:
     """One linearisation a step: the next step continues from where this one ends."""
     return solver.Settings(
-        method=shape.method, scp_iterations=1, admm_iterations=shape.admm_iterations or 15
+        method=shape.method,
+        scp_iterations=1,
+        attempts=1,
+        admm_iterations=shape.admm_iterations or 15,
+        back_off=0.0,
+        rho=10.0,
     )
 
 

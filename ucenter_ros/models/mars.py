@@ -105,4 +105,6 @@ def problem(horizon: int = 30) -> Problem:
 
 def settings(method: str = "auto") -> Settings:
     """The settings that suit this problem."""
-    return Settings(method=method)
+    if Settings(method=method).resolved().method == "consensus":
+        return Settings(method="consensus")
+    return Settings(method="riccati", admm_iterations=8, optimality=5e-3)

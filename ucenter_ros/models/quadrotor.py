@@ -105,7 +105,11 @@ def problem(horizon: int = 40) -> Problem:
 
 def settings(method: str = "auto") -> Settings:
     """The settings that suit this problem."""
-    return Settings(method=method)
+    if Settings(method=method).resolved().method == "consensus":
+        return Settings(method="consensus")
+    return Settings(
+        method="riccati", admm_iterations=5, rho=6.0, damping=0.04, optimality=0.02, back_off=12.0
+    )
 
 
 def _intrusion(r: Array, v: Array, time: Array, dt: Array, p: Params, obstacle: Obstacles) -> Array:
@@ -155,11 +159,24 @@ def _guess(horizon: int, p: Params, attempt: Array) -> tuple[Array, Array]:
     reach = jnp.where(near, (offset * side).sum(axis=1) + radius, 0).max()
     bow = side * jnp.where(attempt > 0, 1.2 * reach + 0.1, 0)
 
-    part = jnp.linspace(0, 1, horizon + 1)[:, None]
+    part, pace, push = _timing(horizon)
     position = p.start[:3] + part * line + 4 * part * (1 - part) * bow
-    velocity = (line + (4 - 8 * part) * bow) / p.duration
-    # Level, with the start's heading and its sign of the quaternion.
-    heading = jnp.array([p.start[6] + 1e-6, 0.0, 0.0, p.start[9]])
-    rest = jnp.append(heading / jnp.linalg.norm(heading), jnp.zeros(3))
-    x = jnp.hstack([position, velocity, jnp.tile(rest, (horizon + 1, 1))])
+    velocity = pace * (line + (4 - 8 * part) * bow) / p.duration
+    # The start's heading and its sign of the quaternion, leaning into the acceleration.
+    w, z = p.start[6] + 1e-6, p.start[9]
+    ax, ay, _ = (push * line / (2 * GRAVITY * p.duration**2)).clip(-0.5, 0.5).T
+    attitude = jnp.stack([w + 0 * ax, ax * z - ay * w, ax * w + ay * z, z + 0 * ax], axis=1)
+    attitude *= lax.rsqrt((w**2 + z**2) * (1 + ax**2 + ay**2))[:, None]
+    x = jnp.hstack([position, velocity, attitude, jnp.zeros_like(position)])
     return x, jnp.zeros((horizon, 4)).at[:, 0].set(p.vehicle.mass * GRAVITY)
+
+
+def _timing(horizon: int) -> tuple[np.ndarray, ...]:
+    """The share of the way at each node and its two derivatives: speed up, cruise, slow down."""
+    time = np.linspace(0, 1, 10 * horizon + 1)
+    rising, falling = (time / 0.35).clip(0, 1), ((1 - time) / 0.3).clip(0, 1)
+    pace = rising**2 * (3 - 2 * rising) * falling * (2 - falling)
+    way = np.cumsum(pace)
+    pace *= 10 * horizon / way[-1]
+    parts = way / way[-1], pace, np.gradient(pace, time)
+    return tuple(part[::10, None].astype(np.float32) for part in parts)

@@ -44,14 +44,15 @@ class fast_jit:
 
     def __call__(self, *arguments: Any) -> Any:
         # JAX refuses compiler options on all but the outermost jit.
-        return (self._nested if _tracing() else self._outermost)(*arguments)
+        return (self._nested if tracing() else self._outermost)(*arguments)
 
     def lower(self, *arguments: Any) -> Any:
         """As `jax.jit(...).lower`, to compile ahead of time."""
         return self._outermost.lower(*arguments)
 
 
-def _tracing() -> bool:
+def tracing() -> bool:
+    """Whether this runs under `jit` or another transformation."""
     here = _trace_state("nnx")
     with jax.ensure_compile_time_eval():
         return here != _trace_state("nnx")

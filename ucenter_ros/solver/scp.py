@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucenter_ros.errors import InputError
-from ucenter_ros.solver import lanes, subproblem, verify
+from ucenter_ros.solver import lanes, subproblem, trust, verify
 from ucenter_ros.solver.guess import guess
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.result import History, Residuals, Result, Status, WarmStart
@@ -17,6 +17,10 @@ from ucenter_ros.solver.terms import SetTerm, terms
 from ucenter_ros.solver.verify import Measures
 
 RUNNING = -1
+
+_CALM = 2  # iterations in which the guess is left behind, and which say little of progress
+_PROGRESS, _PATIENCE = 0.9, 8  # a stall: the error not down to this share in so many iterations
+_TIRING = 10  # iterations after which twice the change in cost counts as settled
 
 
 class Progress(NamedTuple):
@@ -57,9 +61,13 @@ class SCP:
         """The state before an attempt's first iteration. Only attempt 0 uses the warm start."""
         instance, settings = self.instance, self.settings
         duals = subproblem.blank_duals(instance, self.terms, settings, self.coupling)
-        z = guess(instance, attempt)
-        if warm is not None:
-            z, duals = lanes.choose(attempt == 0, self._unpack(warm, duals), (z, duals))
+        if warm is None:
+            z = guess(instance, attempt)
+        elif settings.attempts == 1:
+            z, duals = self._unpack(warm, duals)
+        else:
+            cold = guess(instance, attempt), duals
+            z, duals = lanes.choose(attempt == 0, self._unpack(warm, duals), cold)
         z = verify.bound_controls(instance, self.terms, z)
 
         def each(value: Any) -> Array:
@@ -68,6 +76,7 @@ class SCP:
         unknown = jnp.full((settings.scp_iterations, instance.lanes), jnp.nan, instance.dtype)
         history = History(unknown, unknown, unknown, unknown, Residuals(*[unknown] * 6))
         pairs = zip(self.terms, duals, strict=False)
+        status = jnp.where(self._worst(self._invalid(z)), Status.INVALID_INPUT, RUNNING)
         return Progress(
             z=z,
             duals=duals,
@@ -83,16 +92,13 @@ class SCP:
             iteration=jnp.zeros_like(attempt),
             attempt=attempt,
             earlier=earlier,
-            status=jnp.where(self._any(self._invalid(z)), Status.INVALID_INPUT, RUNNING).astype(
-                attempt.dtype
-            ),
+            status=status.astype(attempt.dtype),
             history=history if settings.history else None,
         )
 
     def iterate(self, old: Progress) -> Progress:
         """One SCP iteration in every lane, whatever its status."""
         instance, settings = self.instance, self.settings
-        T = settings.t
         rho = self._rho(old.iteration)
         solution, gain, cost_scale = subproblem.propose(
             instance, self.terms, settings, self.coupling,
@@ -104,48 +110,35 @@ class SCP:
         z = self._applicable(old.z + step)
         measures, bulges = verify.measure(instance, self.terms, settings, z)
 
-        # The subproblem meets the linearised dynamics, so a defect is the linearisation's error.
-        error, defect = self._worst(measures.error), self._worst(measures.scaled_defect)
-        finite = ~self._any(~jnp.isfinite(error + measures.cost + solution.dual))
-        accepted = finite & (
-            defect <= jnp.maximum(T["wild"], self._worst(old.measures.scaled_defect))
-        )
-        radius = jnp.where(accepted, jnp.maximum(old.radius, 2 * length), length / 3)
+        error = self._worst(measures.error)
+        finite = ~self._worst(~jnp.isfinite(error + measures.cost + solution.dual))
+        defects = self._worst(measures.scaled_defect), self._worst(old.measures.scaled_defect)
+        accepted = finite & trust.acceptable(*defects)
+        if settings.scp_iterations == 1:
+            # A control loop has no second try, and need not pay for measures that it does not read.
+            accepted = ~self._worst(~jnp.isfinite(lanes.summed(z) + solution.dual))
 
-        # A step that undoes the last one shows curvature that the model lacks.
-        step = step / instance.scale
-        undone = -self._mean(lanes.summed(step * old.step)) / self._mean(
-            lanes.summed(old.step**2) + 1e-30
-        )
-        swinging = (undone > T["swing"]) & (old.iteration >= T["calm"])
-        damping = jnp.where(
-            swinging,
-            T["up"] * old.damping + jnp.maximum(T["secant"] * jnp.minimum(undone, 2) * 2 * self._mean(gain / cost_scale) / self._mean(lanes.summed(step**2) + 1e-30), T["floor"]),
-            jnp.maximum(old.damping * T["down"], settings.damping),
-        )
-
-        change = self._mean(jnp.maximum(gain, abs(measures.cost - old.measures.cost)))
-        first = old.iteration == 0
-        change = jnp.where(first, self._mean(gain), change)
-        size = self._mean(abs(measures.cost) + 1e-3 * cost_scale)
-        settled = change <= settings.optimality * size * (1 + (old.iteration / T["tire"]) ** 2)
-        improved = accepted & (error < T["better"] * old.best)
-        stalled = jnp.where(improved | (error <= 1), 0, old.stalled + 1)
+        step, calm = step / instance.scale, old.iteration >= _CALM
+        undone = -self._dot(step, old.step) / (self._dot(old.step, old.step) + 1e-30)
+        curvature = 2 * self._mean(gain / cost_scale) / (self._dot(step, step) + 1e-30)
+        damping = trust.next_damping(old.damping, settings.damping, undone * calm, curvature)
+        improved = accepted & (error < _PROGRESS * old.best)
 
         taken = z, solution.duals, bulges, measures, solution.primal, solution.dual, step
         kept = old.z, old.duals, old.bulges, old.measures, old.primal, old.dual, old.step
         new = Progress(
             *lanes.choose(accepted, taken, kept),
-            radius=radius,
+            radius=trust.next_radius(old.radius, length, accepted),
             damping=damping,
-            best=jnp.where(improved & (old.iteration >= T["calm"]), error, old.best),
-            stalled=stalled,
+            best=jnp.where(improved & calm, error, old.best),
+            stalled=jnp.where(improved | (error <= 1), 0, old.stalled + 1),
             iteration=old.iteration + 1,
             attempt=old.attempt,
             earlier=old.earlier,
             status=old.status,
             history=old.history,
         )
+        settled = self._settled(old, measures.cost, gain, cost_scale)
         status = self._status(new, accepted & (error <= 1), settled, finite)
         status = jnp.where(old.status == RUNNING, status, old.status).astype(old.status.dtype)
         return new._replace(status=status, history=_recorded(new, length, rho))
@@ -158,15 +151,22 @@ class SCP:
     def run(self, warm: WarmStart | None) -> Progress:
         """Solve lanes that start and end together: one problem, or its scenarios."""
         zero = jnp.zeros(self.instance.lanes, jnp.int32)
-        if self.settings.scp_iterations == 1:
-            return self.iterate(self.begin(zero, zero, warm))
 
-        def attempt(last: Progress) -> Progress:
-            first = self.begin(last.attempt + 1, last.earlier + last.iteration, warm)
+        def attempt(number: Array, earlier: Array) -> Progress:
+            first = self.begin(number, earlier, warm)
+            if self.settings.scp_iterations == 1:
+                return self.iterate(first)
             return lax.while_loop(lambda now: now.status[0] == RUNNING, self.iterate, first)
 
-        before = self.begin(zero - 1, zero)._replace(status=zero + Status.ITERATION_LIMIT)
-        return lax.while_loop(lambda last: self.wants_retry(last)[0], attempt, before)
+        if self.settings.attempts == 1:
+            return attempt(zero, zero)
+        shapes = jax.eval_shape(self.begin, zero, zero, warm)
+        blank = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), shapes)
+        return lax.while_loop(
+            lambda last: self.wants_retry(last)[0],
+            lambda last: attempt(last.attempt + 1, last.earlier + last.iteration),
+            blank._replace(attempt=zero - 1, status=zero + Status.ITERATION_LIMIT),
+        )
 
     def result(self, progress: Progress) -> Result:
         """The public form of the lanes' state, with the lanes first."""
@@ -183,10 +183,17 @@ class SCP:
         )
         return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0), result)
 
+    def _settled(self, old: Progress, cost: Array, gain: Array, cost_scale: Array) -> Array:
+        """Whether the step was worth, and changed the cost by, only a small share of the cost."""
+        change = jnp.where(old.iteration == 0, 0, abs(cost - old.measures.cost))
+        allowed = self.settings.optimality * (1 + (old.iteration / _TIRING) ** 2)
+        size = self._mean(abs(cost) + 1e-3 * cost_scale)
+        return self._mean(jnp.maximum(gain, change)) <= allowed * size
+
     def _status(self, new: Progress, feasible: Array, settled: Array, finite: Array) -> Array:
         settings = self.settings
         spent = new.iteration >= settings.scp_iterations
-        stuck = new.stalled >= settings.t["patience"]
+        stuck = new.stalled >= _PATIENCE
         ended = spent | ((feasible & settled) | stuck if settings.early_exit else False)
         conditions = [~ended, feasible & settled, ~finite, stuck]
         statuses = [RUNNING, Status.SOLVED, Status.NUMERICAL_FAILURE, Status.INFEASIBLE]
@@ -195,9 +202,8 @@ class SCP:
     def _rho(self, iteration: Array) -> Array:
         """The geometric schedule, from `rho` to `rho_final` over `rho_steps` iterations."""
         settings = self.settings
-        ratio = 30 if settings.rho_final is None else settings.rho_final / settings.rho
         part = jnp.minimum(iteration.astype(self.instance.dtype) / settings.rho_steps, 1)
-        return settings.rho * ratio**part
+        return settings.rho * (settings.rho_final / settings.rho) ** part
 
     def _applicable(self, z: Array) -> Array:
         """z with controls that can be applied: agreed between the scenarios, and within bounds."""
@@ -234,8 +240,8 @@ class SCP:
     def _worst(self, values: Array) -> Array:
         return jnp.full_like(values, values.max()) if self.coupling else values
 
-    def _any(self, values: Array) -> Array:
-        return self._worst(values)
+    def _dot(self, a: Array, b: Array) -> Array:
+        return self._mean(lanes.summed(a * b))
 
     def _mean(self, values: Array) -> Array:
         return self.coupling.mean(values) if self.coupling else values

@@ -1,4 +1,4 @@
-"""How to solve. Changing a count or a flag recompiles; changing a real number does not."""
+"""How to solve. Changing a static setting recompiles; the others are data."""
 
 import dataclasses
 import math
@@ -10,13 +10,13 @@ from ucenter_ros.errors import InputError, nearest
 
 METHODS = ("auto", "riccati", "consensus")
 
-T = dict(idle=0.01, goal=100.0, price=1000.0, near=0.1, trust=0.01, wild=1.0, swing=0.3, calm=2.0, up=2.0, floor=0.01, down=0.8, tire=10.0, better=0.9, patience=8.0, back=5.0, secant=2.0)
 # What a setting left at None becomes.
 _DEFAULTS: dict[str, dict[str, Any]] = {
-    "riccati": {"scp_iterations": 50, "admm_iterations": 8, "rho": 10.0, "rho_steps": 13, "damping": 1e-3, "t": T},
-    "consensus": {"scp_iterations": 30, "admm_iterations": 100, "rho": 10.0, "rho_steps": 20, "damping": 1e-3, "t": T},
+    "riccati": {"admm_iterations": 12, "rho": 8.0, "rho_goal": 50.0},
+    "consensus": {"admm_iterations": 200, "rho": 8.0, "rho_goal": 50.0},
 }
-_MAY_BE_ZERO = ("damping", "optimality", "admm_tolerance")
+_GROWTH = 30  # of rho, unless rho_final is given
+_MAY_BE_ZERO = ("damping", "optimality", "admm_tolerance", "back_off")
 
 
 def _static(default: Any) -> Any:
@@ -29,7 +29,7 @@ class Settings:
     """The solver's settings; None means the method's default. docs/own-problem.md has the table."""
 
     method: str = _static("auto")
-    scp_iterations: Any = _static(None)
+    scp_iterations: Any = _static(50)
     attempts: int = _static(4)
     samples: int = _static(3)
     early_exit: bool = _static(True)
@@ -37,20 +37,21 @@ class Settings:
     lanes: Any = _static(None)
 
     tolerance: Any = 8e-4
-    optimality: Any = 5e-3
+    optimality: Any = 1e-3
+    back_off: Any = 2.0
     admm_iterations: Any = None
     admm_tolerance: Any = None
     trust_radius: Any = 3.0
-    damping: Any = None
+    damping: Any = 1e-3
     relaxation: Any = 1.6
     rho: Any = None
     rho_final: Any = None
-    rho_steps: Any = None
+    rho_steps: Any = 12
     rho_eq: Any = 1.0
     rho_dyn: Any = 1.0
     rho_geo: Any = 1.0
+    rho_goal: Any = None
     rho_shared: Any = 0.3
-    t: Any = None
 
     def resolved(self) -> "Settings":
         """These settings, checked, with the method chosen and its defaults filled in."""
@@ -64,7 +65,10 @@ class Settings:
         values = {**vars(self), "method": method}
         values.update({name: value for name, value in defaults.items() if values[name] is None})
         for field in dataclasses.fields(self):
-            _check(field.name, values[field.name], whole="static" in field.metadata)
+            whole = "static" in field.metadata or field.name == "admm_iterations"
+            _check(field.name, values[field.name], whole)
+        if values["rho_final"] is None:
+            values["rho_final"] = _GROWTH * values["rho"]
         return Settings(**values)
 
 
@@ -74,11 +78,7 @@ def _platform() -> str:
 
 
 def _check(name: str, value: Any, whole: bool) -> None:
-    if (
-        name in ("method", "early_exit", "history", "t")
-        or value is None
-        or isinstance(value, jax.Array)
-    ):
+    if name in ("method", "early_exit", "history") or value is None or isinstance(value, jax.Array):
         return
     least = "0 or more" if name in _MAY_BE_ZERO else "above 0"
     number = hasattr(value, "__index__" if whole else "__float__") and math.isfinite(value)

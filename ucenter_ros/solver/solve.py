@@ -11,7 +11,7 @@ from jax import Array
 
 from ucenter_ros.errors import InputError
 from ucenter_ros.solver import dynamics, queue
-from ucenter_ros.solver.compilation import fast_jit
+from ucenter_ros.solver.compilation import fast_jit, tracing
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.problem import Problem
 from ucenter_ros.solver.result import Result, WarmStart
@@ -29,7 +29,7 @@ def solve(
     warm_start: WarmStart | None = None,
 ) -> Result:
     """Solve one problem."""
-    return _solve(problem, params, (settings or Settings()).resolved(), warm_start)
+    return _solve(problem, params, _prepared(settings), warm_start)
 
 
 def solve_batch(
@@ -42,7 +42,7 @@ def solve_batch(
 
     Each batch size is a compilation of its own. `BatchSolver` takes any size and uses every core.
     """
-    return _solve_batch(problem, params, (settings or Settings()).resolved(), warm_start)
+    return _solve_batch(problem, params, _prepared(settings), warm_start)
 
 
 def solve_scenarios(
@@ -54,12 +54,12 @@ def solve_scenarios(
 ) -> Result:
     """Minimise the mean cost of scenarios whose first `shared_steps` controls must agree.
 
-    The scenarios lie along the first axis of every array, and all end with the same status.
+    The scenarios lie along the first axis of every array; one whose first axis has length 1 is the
+    same in all. They end with the same status.
     """
     if not 1 <= shared_steps <= problem.horizon:
         raise InputError(f"shared_steps is {shared_steps}; it must be from 1 to {problem.horizon}")
-    settings = (settings or Settings()).resolved()
-    return _solve_scenarios(problem, params, settings, warm_start, shared_steps)
+    return _solve_scenarios(problem, params, _prepared(settings), warm_start, shared_steps)
 
 
 def cold_start(
@@ -69,22 +69,23 @@ def cold_start(
 
     It has the shapes of a result's warm start, so a control loop that begins with it compiles once.
     """
-    return _cold_start(problem, params, (settings or Settings()).resolved(), shared_steps)
+    return _cold_start(problem, params, _prepared(settings), shared_steps)
 
 
 def linearize(problem: Problem, params: Any, x: Array, u: Array) -> tuple[Array, Array, Array]:
-    """What the solver takes for the dynamics along a trajectory: next states, A and B by interval."""
+    """The dynamics along a trajectory, as the solver takes them: next states, A and B."""
     return _linearize(problem, params, x, u)
 
 
-def batch_size(params: Any, warm_start: WarmStart | None = None) -> int:
-    """The length of the first axis, which every array must share."""
+def batch_size(params: Any, warm_start: WarmStart | None = None, shared: bool = False) -> int:
+    """The length of the first axis, which every array must have, or 1 if it may be `shared`."""
     leaves = jax.tree_util.tree_leaves_with_path({"params": params, "warm_start": warm_start})
     if not leaves:
         raise InputError("params holds no array, so the number of problems is unknown")
-    first = np.shape(leaves[0][1])[:1]
+    lengths = [np.shape(leaf)[:1] for _, leaf in leaves]
+    first = max(lengths) if shared else lengths[0]
     for path, leaf in leaves:
-        if not first or np.shape(leaf)[:1] != first:
+        if not first or np.shape(leaf)[:1] not in (first, (1,) if shared else first):
             name = path[0].key + jax.tree_util.keystr(path[1:])
             raise InputError(
                 f"{name} has shape {np.shape(leaf)}; "
@@ -95,6 +96,19 @@ def batch_size(params: Any, warm_start: WarmStart | None = None) -> int:
     return first[0]
 
 
+def _prepared(settings: Settings | None) -> Settings:
+    """Resolved settings. Sending their numbers to the device anew would slow a small solve."""
+    settings = settings or Settings()
+    if tracing() or not all(isinstance(a, int | float) for a in jax.tree.leaves(settings)):
+        return settings.resolved()
+    return _on_device(settings, jax.config.jax_default_device, jax.config.jax_enable_x64)
+
+
+@functools.lru_cache(maxsize=64)
+def _on_device(settings: Settings, *configuration: Any) -> Settings:
+    return jax.tree.map(lambda a: jnp.asarray(float(a)), settings.resolved())
+
+
 def _one_lane(tree: Any) -> Any:
     return jax.tree.map(lambda a: jnp.asarray(a)[..., None], tree)
 
@@ -102,13 +116,14 @@ def _one_lane(tree: Any) -> Any:
 def _scenarios(
     problem: Problem, params: Any, settings: Settings, warm: WarmStart | None, shared_steps: int
 ) -> tuple[SCP, WarmStart | None, int]:
-    count = batch_size(params, warm)
+    count = batch_size(params, warm, shared=True)
     width = count if count < _VECTOR // 2 else -(-count // _VECTOR) * _VECTOR
 
     def in_lanes(a: Array) -> Array:
-        return jnp.moveaxis(jnp.concatenate([a, a[:1].repeat(width - count, axis=0)]), 0, -1)
+        return jnp.moveaxis(jnp.concatenate([a, a[:1].repeat(width - len(a), axis=0)]), 0, -1)
 
-    params, warm = jax.tree.map(in_lanes, (params, warm))
+    params = jax.tree.map(lambda a: in_lanes(a) if len(a) > 1 else a[0][..., None], params)
+    warm = jax.tree.map(in_lanes, warm)
     instance = Instance(problem, params, width)
     weights = jnp.asarray((np.arange(width) < count) / count, instance.dtype)
     return (

@@ -14,6 +14,10 @@ from ucenter_ros.solver.riccati import Riccati
 from ucenter_ros.solver.settings import Settings
 from ucenter_ros.solver.terms import Term
 
+_IDLE = 0.02  # the share of the penalty on a row that is not at its bound
+_NEAR = 0.1  # the slack, in scaled units, under which a row counts as at its bound
+_PRICE = 1000.0  # of violating a linearised row, in units of the cost's scale
+
 
 class Coupling(NamedTuple):
     """Lanes that are scenarios of one problem, and agree on their first `steps` controls."""
@@ -70,11 +74,15 @@ def propose(
         unit = coupling.mean(unit)
     hessian = hessian.plus(Hessian(jnp.broadcast_to((damping + 1e-6) * unit / scale**2, z.shape)))
 
-    T = settings.t
     rho = rho * unit
     geometric = rho * settings.rho_geo
     penalties = Penalties(
-        geometric, geometric * T["idle"], geometric * T["goal"], T["price"] * unit, T["near"], T["back"] * settings.tolerance
+        geometric,
+        geometric * _IDLE,
+        geometric * settings.rho_goal,
+        _PRICE * unit,
+        _NEAR,
+        settings.back_off * settings.tolerance,
     )
     mirrors = [
         term.mirror(z, dual, penalties, bulge)
@@ -83,7 +91,7 @@ def propose(
     if coupling:
         mirrors.append(_agreement(instance, coupling, z, settings.rho_shared * geometric))
     if settings.method == "consensus":
-        mirrors.append(_trust_region(z, radius * scale, T["trust"] * geometric / scale**2, scale))
+        mirrors.append(_trust_region(z, radius * scale, _IDLE * geometric / scale**2, scale))
 
     augmented = hessian
     for mirror in mirrors:

@@ -1,0 +1,34 @@
+"""How far to trust the subproblem: the trust radius, and damping for curvature that it lacks.
+
+Steps are in scaled units, and every figure is one for each lane.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+_WILD_DEFECT = 1.0  # a step that leaves a larger defect, and larger than before, is rejected
+_SWING = 0.1  # the share of the last step that must be undone before damping rises
+_RISE, _FALL, _LEAST_RISE = 1.5, 0.9, 0.02
+_SECANT = 1.7  # how much of the missing curvature to add at once
+
+
+def acceptable(defect: Array, before: Array) -> Array:
+    """The subproblem meets the linearised dynamics, so a defect is the linearisation's error."""
+    return defect <= jnp.maximum(_WILD_DEFECT, before)
+
+
+def next_radius(radius: Array, length: Array, accepted: Array) -> Array:
+    """Twice a step that was accepted, or a third of one that was not."""
+    return jnp.where(accepted, jnp.maximum(radius, 2 * length), length / 3)
+
+
+def next_damping(damping: Array, least: Array, undone: Array, curvature: Array) -> Array:
+    """More damping after a step that undoes the share `undone` of the last, and otherwise less.
+
+    The model leaves out the curvature of the dynamics and the constraints. Where that matters the
+    steps swing to and fro, and what is missing is about `undone` times the model's `curvature`.
+    """
+    missing = jnp.maximum(_SECANT * jnp.minimum(undone, 2) * curvature, _LEAST_RISE)
+    return jnp.where(
+        undone > _SWING, _RISE * damping + missing, jnp.maximum(_FALL * damping, least)
+    )
