@@ -35,8 +35,8 @@ class Scenario(NamedTuple):
     """One scenario's data. Scenarios differ only in their disturbance and the trim against it."""
 
     start: Array  # (13,)
-    disturbance: Array  # (6,) linear and angular acceleration
-    trim: Array  # (4,) the control that hovers in that disturbance
+    disturbance: Any  # (6,) linear and angular acceleration
+    trim: Any  # (4,) the control that hovers in that disturbance
     inertia: Array  # (3,)
     weights: Weights
     reference: Array  # (N + 1, 6) position and velocity
@@ -105,6 +105,7 @@ def problem(shape: MPCSettings) -> Problem:
         ),
         state_scale=_STATE_SCALE,
         control_scale=_CONTROL_SCALE,
+        cost_scale=lambda p: dt * _curvature(p.weights),
     )
 
 
@@ -114,7 +115,8 @@ def solver_settings(shape: MPCSettings) -> solver.Settings:
         method=shape.method,
         scp_iterations=1,
         attempts=1,
-        admm_iterations=shape.admm_iterations or 15,
+        common_model=True,
+        admm_iterations=shape.admm_iterations or 8,
         back_off=0.0,
         rho=10.0,
     )
@@ -134,6 +136,13 @@ def spread(count: int) -> np.ndarray:
         left, _, right = np.linalg.svd(half, full_matrices=False)
         half = left @ right * np.sqrt(count / 2)
     return np.concatenate([np.zeros((count % 2, 3)), half, -half]).astype(np.float32)
+
+
+def _curvature(w: Weights) -> Array:
+    """The cost's mean second derivative in scaled units, so that the solver need not find it."""
+    states = 3 * (w.position + w.velocity + w.rate * _STATE_SCALE[-1] ** 2)
+    controls = w.thrust * _CONTROL_SCALE[0] ** 2 + 3 * w.torque * _CONTROL_SCALE[1] ** 2
+    return (states + controls) * (2 / 17)
 
 
 def _error(x: Array, k: Array | int, p: Scenario) -> Array:

@@ -71,9 +71,20 @@ def _nearest(scene: Scene, path: Array, times: Array, rows: int) -> tuple[Array,
 
     def merge(i: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
         gaps = jnp.concatenate([best[0], _distances(scene, i, _BLOCK, path, times, 0).T], axis=1)
-        closeness, at = lax.top_k(-gaps, rows)
-        kept = jnp.take_along_axis(best[1], jnp.minimum(at, rows - 1), axis=1)
-        return -closeness, jnp.where(at < rows, kept, i * _BLOCK + at - rows)
+        columns = jnp.concatenate(
+            [best[1], i * _BLOCK + jnp.tile(jnp.arange(_BLOCK), (len(path), 1))], axis=1
+        )
+
+        # Not `lax.top_k`, which is a library call and would split the step's one kernel.
+        def take(gaps: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+            least = jnp.arange(rows + _BLOCK) == gaps.argmin(axis=1)[:, None]
+            return jnp.where(least, jnp.inf, gaps), (
+                gaps.min(axis=1),
+                (least * columns).sum(axis=1),
+            )
+
+        gaps, columns = lax.scan(take, gaps, length=rows)[1]
+        return gaps.T, columns.T
 
     shape = (len(path), rows)
     none = jnp.full(shape, geometry.FAR), jnp.full(shape, CAPACITY - 1)
@@ -81,7 +92,7 @@ def _nearest(scene: Scene, path: Array, times: Array, rows: int) -> tuple[Array,
 
 
 def _sidestep(normal: Array, solids: Array) -> Array:
-    """Tilt the planes ahead of moving obstacles, so that the plan steps aside instead of fleeing."""
+    """Tilt the planes ahead of moving obstacles, so that the plan steps aside and does not flee."""
     velocity = solids[geometry.VELOCITY]
     speed = jnp.linalg.norm(velocity, axis=0)
     heading = velocity / (speed + 1e-6)

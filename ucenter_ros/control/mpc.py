@@ -18,7 +18,6 @@ from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.step import Inputs, Outputs
 from ucenter_ros.control.types import NO_OBSTACLES, Goal, Obstacles, TimedPath
 
-_COLD_PASSES = 4  # of the step, when there is no plan to start from
 _ORIGIN_RANGE = 4.0  # m from the origin at which a new one is taken
 _TABLE_SECONDS = 10.0  # or after this long, so that float32 holds the obstacles' motion
 _GOAL_SECONDS = 0.25  # between checks of one goal against changing obstacles
@@ -122,17 +121,13 @@ class RobustMPC:
             count=min(len(obstacles.shape), CAPACITY),
             age=time - frame.time,
         )
-        for _ in range(_COLD_PASSES if fresh else 1):
-            self._memory, outputs = self._program(self._knobs, now, frame.table, self._memory)
-            self._round = (self._round + 1) % route.ROUNDS
-            if outputs is None:
-                self._solved = -math.inf
-                return self._failure(time, goal, disturbance)
-            if fresh:
-                now = now._replace(fresh=False, moved=np.zeros(3), round=self._round)
-        assert outputs is not None
+        self._memory, outputs = self._program(self._knobs, now, frame.table, self._memory)
+        self._round = (self._round + 1) % route.ROUNDS
+        if outputs is None:
+            self._solved = -math.inf
+            return self._failure(time, goal, disturbance)
         self._solved = time
-        if fresh or not outputs.checks[3]:
+        if fresh or not outputs.checks[2]:
             self._open = time
         outputs.x[:, :3] += frame.origin
         return self._plan(time, state, outputs, goal, disturbance, notes)
@@ -169,7 +164,7 @@ class RobustMPC:
         disturbance: np.ndarray, notes: goals.Notes,
     ) -> Plan:  # fmt: skip
         settings, u = self._settings, outputs.u * self._inertia
-        _, clearance, ahead, _, defect, primal, dual = outputs.checks.tolist()
+        clearance, ahead, _, defect, primal, dual = outputs.checks.tolist()
         if clearance > geometry.FAR / 2:
             clearance = ahead = math.inf
         margin = max(settings.obstacles.margin - _TOLERANCE, 0)

@@ -22,6 +22,7 @@ class Layout(Generic[Record]):
         for shape in map(np.shape, example):
             self._fields.append((slice(start, start + math.prod(shape)), shape))
             start += math.prod(shape)
+        self.size = start
 
     def unpack(self, flat: Any) -> Record:
         """The named tuple again, from a NumPy or a JAX array."""

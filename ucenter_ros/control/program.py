@@ -4,16 +4,19 @@ import functools
 import math
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ucenter_ros.control import geometry
 from ucenter_ros.control.half_spaces import CAPACITY
 from ucenter_ros.control.packing import Layout, pack
+from ucenter_ros.control.route import ROUNDS
 from ucenter_ros.control.settings import GRAVITY, Settings
 from ucenter_ros.control.step import Inputs, Knobs, Memory, Outputs, blank_memory, step
 from ucenter_ros.control.tuning import MPCSettings
 from ucenter_ros.solver import fast_jit
 
+_COLD_PASSES = 4  # of the step, when there is no plan to start from
 # An unused column of the table is a speck, far away.
 EMPTY_TABLE = np.zeros((geometry.FIELDS, CAPACITY), np.float32)
 EMPTY_TABLE[geometry.CENTER], EMPTY_TABLE[geometry.HALF] = geometry.FAR, 1e-3
@@ -56,15 +59,30 @@ class Program:
         )  # fmt: skip
         usual = knobs(Settings())
         self._outputs = Layout(
-            Outputs(zero((nodes, 13)), zero((nodes - 1, 4)), zero((nodes, 3)), zero(7))
+            Outputs(zero((nodes, 13)), zero((nodes - 1, 4)), zero((nodes, 3)), zero(6))
         )
 
         def packed(
             tuning: jax.Array, now: jax.Array, table: jax.Array, memory: Memory
         ) -> tuple[Memory, jax.Array]:
-            inputs = Layout(usual).unpack(tuning), Layout(idle).unpack(now)
-            memory, outputs = step(shape, *inputs, table, memory)
-            return memory, jax.numpy.concatenate([part.ravel() for part in outputs])
+            def once(done: jax.Array, last: tuple[Memory, jax.Array]) -> tuple[Memory, jax.Array]:
+                # XLA makes one kernel of a loop's body, but first moves out all that is the same
+                # in every pass. A zero that it cannot see through keeps the step together.
+                nothing = jnp.minimum(done, 0)
+                inputs = Layout(idle).unpack(now + nothing)
+                inputs = inputs._replace(
+                    fresh=inputs.fresh * (done == 0),
+                    moved=inputs.moved * (done == 0),
+                    round=(inputs.round + done) % ROUNDS,
+                )
+                memory, outputs = step(
+                    shape, Layout(usual).unpack(tuning + nothing), inputs, table, last[0]
+                )
+                return memory, jnp.concatenate([part.ravel() for part in outputs])
+
+            passes = jnp.where(Layout(idle).unpack(now).fresh, _COLD_PASSES, 1)
+            unknown = jnp.zeros(self._outputs.size, np.float32)
+            return jax.lax.fori_loop(0, passes, once, (memory, unknown))
 
         self.blank = jax.device_put(blank_memory(shape))
         self._call = (
@@ -78,7 +96,7 @@ class Program:
         memory, result = self._call(tuning, pack(now), table, memory)
         flat = np.asarray(result).astype(float)
         outputs = self._outputs.unpack(flat)
-        return memory, outputs if np.isfinite(flat).all() and not outputs.checks[0] else None
+        return memory, outputs if np.isfinite(flat).all() else None
 
 
 def program(shape: MPCSettings) -> Program:

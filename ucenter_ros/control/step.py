@@ -16,7 +16,7 @@ from ucenter_ros.control.formulation import Scenario, Weights
 from ucenter_ros.control.half_spaces import ESCAPE_SPEED, REACTION, Scene
 from ucenter_ros.control.settings import GRAVITY
 from ucenter_ros.control.tuning import MPCSettings
-from ucenter_ros.solver import Status, WarmStart, cold_start, solve_scenarios
+from ucenter_ros.solver import WarmStart, cold_start, solve_scenarios
 
 _FADE = 0.1  # s; time constant with which one reference gives way to the next
 _MAX_TUBE_MARGIN = 1.0  # m
@@ -76,7 +76,7 @@ class Outputs(NamedTuple):
     x: Any
     u: Any
     tube: Any
-    checks: Any  # failed, clearance, plan's clearance, route shut, defect, primal, dual
+    checks: Any  # clearance, plan's clearance, route shut, defect, primal, dual
 
 
 def step(
@@ -93,13 +93,11 @@ def step(
     last = memory.warm.x[..., :3].mean(axis=0).at[0].set(start[:3])
     planes = half_spaces.choose(scene, last, times, knobs.margin, extra, shape.half_spaces)
 
-    def scenario(noise: Array) -> Scenario:
-        disturbance = now.disturbance.at[:3].add(knobs.sigma * noise)
-        return _scenario(start, disturbance, reference, planes, knobs, now.fence, times)
-
+    noise = np.pad(formulation.spread(shape.scenarios), ((0, 0), (0, 3)))
+    disturbances = now.disturbance + knobs.sigma * noise
     result = solve_scenarios(
         formulation.problem(shape),
-        jax.vmap(scenario)(formulation.spread(shape.scenarios)),
+        _scenarios(start, disturbances, reference, planes, knobs, now.fence, times),
         formulation.solver_settings(shape),
         memory.warm,
         shared_steps=shape.shared_steps,
@@ -110,9 +108,9 @@ def step(
     points = jnp.vstack([now.state[:3], x[:, :3], (x[1:, :3] + x[:-1, :3]) / 2])
     when = jnp.hstack([-knobs.delay - knobs.lag, times, times[1:] - shape.dt / 2])
     gaps = half_spaces.clearance(scene, points, when, 16, 3)
-    failed = jnp.any(result.status >= Status.INVALID_INPUT)
+    # After a step that is not finite, the solver leaves its residuals infinite.
     residuals = (result.residuals.defect, result.residuals.primal, result.residuals.dual)
-    checks = jnp.hstack([failed, gaps[0], gaps[1:].min(), shut, *map(jnp.max, residuals)])
+    checks = jnp.hstack([gaps[0], gaps[1:].min(), shut, *map(jnp.max, residuals)])
     return Memory(result.warm_start, corners, reference, tube), Outputs(x, u, tube, checks)
 
 
@@ -215,17 +213,17 @@ def _guide(
     return legs[1:-1], reference, jnp.isfinite(open_) & (now.timed == 0)
 
 
-def _scenario(
-    start: Array, disturbance: Array, reference: Array, planes: tuple[Array, Array], knobs: Knobs,
+def _scenarios(
+    start: Array, disturbances: Array, reference: Array, planes: tuple[Array, Array], knobs: Knobs,
     fence: Array, times: Array,
 ) -> Scenario:  # fmt: skip
     """A limit that the vehicle is already beyond closes in on it at a rate that it can follow."""
-    lift = jnp.linalg.norm(jnp.array([0, 0, GRAVITY]) - disturbance[:3])
+    lift = jnp.linalg.norm(jnp.array([0, 0, GRAVITY]) - disturbances[:, :3], axis=1)
     late = jnp.maximum(times - REACTION, 0)
-    return Scenario(
+    shared = Scenario(
         start=start,
-        disturbance=disturbance,
-        trim=jnp.hstack([lift, -disturbance[3:]]),
+        disturbance=None,
+        trim=None,
         inertia=knobs.inertia,
         weights=Weights(*knobs.weights),
         reference=reference[:, :6],
@@ -239,4 +237,7 @@ def _scenario(
         body_rate=knobs.body_rate,
         control_min=knobs.control_min,
         control_max=knobs.control_max,
+    )
+    return jax.tree.map(lambda part: part[None], shared)._replace(
+        disturbance=disturbances, trim=jnp.column_stack([lift, -disturbances[:, 3:]])
     )

@@ -74,6 +74,8 @@ def _configure(device: str, warn: Callable[[str], object]) -> None:
 
     jax.config.update("jax_platforms", "cpu" if device == "cpu" else "")
     jax.config.update("jax_default_matmul_precision", "highest")
+    # Every result is needed at once, so handing the work to another thread only adds a wait.
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
     folder = cache.cache_folder()
     if fault := cache.cache_fault(folder):
         warn(f"every start will compile, because {fault}; set {cache.VARIABLE} to a private folder")

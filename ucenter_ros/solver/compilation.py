@@ -54,5 +54,5 @@ class fast_jit:
 def tracing() -> bool:
     """Whether this runs under `jit` or another transformation."""
     here = _trace_state("nnx")
-    with jax.ensure_compile_time_eval():
+    with jax.core.eval_context():
         return here != _trace_state("nnx")

@@ -11,6 +11,8 @@ from jax import Array, lax
 from ucenter_ros.solver import lanes, scalars
 from ucenter_ros.solver.instance import Instance
 
+_NEWTON_SCHULZ = 40  # iterations; enough for eigenvalues down to 1e-6 of the largest
+
 
 class Block(NamedTuple):
     """A dense part (m, m, N + 1, L) of a Hessian, on these entries of z."""
@@ -27,6 +29,11 @@ class Hessian(NamedTuple):
 
     def plus(self, other: "Hessian") -> "Hessian":
         return Hessian(self.diagonal + other.diagonal, self.blocks + other.blocks)
+
+    def map(self, function: Callable[[Array], Array]) -> "Hessian":
+        """With the function applied to each array."""
+        blocks = (Block(indices, function(values)) for indices, values in self.blocks)
+        return Hessian(function(self.diagonal), tuple(blocks))
 
     def times(self, vector: Array) -> Array:
         """H v."""
@@ -88,12 +95,18 @@ def convexify(matrix: Array) -> Array:
     convex = jnp.isfinite(lanes.inverse_cholesky(shifted)[-1, -1])
 
     def clipped() -> Array:
-        finite = jnp.nan_to_num(matrix, posinf=0, neginf=0)
-        values, vectors = jnp.linalg.eigh(finite.transpose(2, 3, 0, 1))
-        root = (vectors * jnp.sqrt(jnp.maximum(values, 0))[..., None, :]).transpose(3, 2, 0, 1)
-        return jnp.where(convex, matrix, lanes.product(root, root))
+        # The sign of a matrix has its eigenvectors, and -1 or 1 for each eigenvalue.
+        def sharpen(_: Array, sign: Array) -> Array:
+            cubed = lanes.product(sign, lanes.product(sign, sign))
+            sign = 1.5 * sign - 0.5 * cubed
+            return (sign + sign.swapaxes(0, 1)) / 2
 
-    # Eigenvalues are dear, and most costs never need them.
+        norm = jnp.sqrt(lanes.total(lanes.total(matrix**2)) + 1e-30)
+        sign = lax.fori_loop(0, _NEWTON_SCHULZ, sharpen, matrix / norm)
+        positive = (lanes.identity(size, matrix) + sign) / 2
+        return jnp.where(convex, matrix, lanes.product(positive, lanes.product(matrix, positive)))
+
+    # This is dear, and most costs never need it.
     return lax.cond(convex.all(), lambda: matrix, clipped)
 
 

@@ -30,6 +30,9 @@ class Instance:
             ]
         )[:, None]
 
+    def first_lane(self) -> "Instance":
+        return Instance(self.problem, jax.tree.map(lambda a: a[..., :1], self.params), 1)
+
     def per_lane(self, function: Callable[..., Any], *more: Array) -> Any:
         """function(p, *more) in each lane."""
         results = mapped(function, 1)(self.params, *more)

@@ -22,8 +22,9 @@ class Penalties(NamedTuple):
     idle: Array  # on the others, where a large one would only slow the step
     goal: Array
     price: Array  # of a unit of violation of a linearised row
-    near: Array  # the slack under which a row counts as active
+    near: float  # the slack under which a row counts as active
     back_off: Array  # by which a linearised row is tightened, so that an inexact step still passes
+    pool: Callable[[Array], Array]  # the mean over lanes that share a model; otherwise no change
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class Problem:
     guess: Callable[[Any, Array], tuple[Array, Array]] | None = None
     state_scale: Given = 1.0
     control_scale: Given = 1.0
-    cost_scale: float | None = None
+    cost_scale: Given = None
 
     def __post_init__(self) -> None:
         limits = {"states": MAX_VARIABLES, "controls": MAX_VARIABLES, "horizon": MAX_HORIZON}

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 
 class Status(enum.IntEnum):
@@ -71,12 +72,12 @@ class WarmStart(NamedTuple):
         """The same plan `steps` intervals later, which may be a fraction. Its end is held."""
 
         def later(values: jax.Array) -> jax.Array:
-            last = values.shape[-2] - 1
-            place = jnp.clip(jnp.arange(last + 1) + steps, 0, last)
-            before = jnp.floor(place).astype(int)
-            part = (place - before).astype(values.dtype)[:, None]
-            early = jnp.take(values, before, axis=-2, mode="clip")
-            return early + part * (jnp.take(values, before + 1, axis=-2, mode="clip") - early)
+            count, axis = values.shape[-2], values.ndim - 2
+            place = jnp.clip(steps, 0, count - 1)
+            whole = jnp.floor(place).astype(int)
+            held = jnp.concatenate([values, values[..., -1:, :].repeat(count, axis)], axis)
+            early, late = (lax.dynamic_slice_in_dim(held, whole + j, count, axis) for j in (0, 1))
+            return early + (place - whole).astype(values.dtype) * (late - early)
 
         return jax.tree.map(later, self)
 

@@ -33,6 +33,7 @@ class Settings:
     attempts: int = _static(4)
     samples: int = _static(3)
     early_exit: bool = _static(True)
+    common_model: bool = _static(False)
     history: bool = _static(False)
     lanes: Any = _static(None)
 
@@ -78,7 +79,11 @@ def _platform() -> str:
 
 
 def _check(name: str, value: Any, whole: bool) -> None:
-    if name in ("method", "early_exit", "history") or value is None or isinstance(value, jax.Array):
+    if (
+        name in ("method", "early_exit", "common_model", "history")
+        or value is None
+        or isinstance(value, jax.Array)
+    ):
         return
     least = "0 or more" if name in _MAY_BE_ZERO else "above 0"
     number = hasattr(value, "__index__" if whole else "__float__") and math.isfinite(value)

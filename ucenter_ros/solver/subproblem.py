@@ -1,5 +1,6 @@
 """The convex subproblem about a trajectory: build it, and solve it by ADMM."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -66,23 +67,29 @@ def propose(
     radius: Array,
 ) -> Proposal:
     """Linearise about z and solve. `rho`, `damping` and the trust `radius` are per lane."""
-    scale = instance.scale
-    following, jacobian = dynamics.linearize(instance, z)
+    scale, common = instance.scale, coupling is not None and settings.common_model
+    pool: Callable[[Array], Array] = coupling.mean if coupling and common else lambda own: own
     gradient, hessian = cost.quadratic_model(instance, z)
     unit = _cost_scale(instance, gradient, hessian)
     if coupling:
         unit = coupling.mean(unit)
     hessian = hessian.plus(Hessian(jnp.broadcast_to((damping + 1e-6) * unit / scale**2, z.shape)))
+    if common:
+        following = dynamics.advance(instance, z)[:, 0]
+        _, jacobian = dynamics.linearize(instance.first_lane(), pool(z)[..., :1])
+    else:
+        following, jacobian = dynamics.linearize(instance, z)
 
     rho = rho * unit
     geometric = rho * settings.rho_geo
     penalties = Penalties(
-        geometric,
-        geometric * _IDLE,
-        geometric * settings.rho_goal,
-        _PRICE * unit,
-        _NEAR,
-        settings.back_off * settings.tolerance,
+        active=geometric,
+        idle=geometric * _IDLE,
+        goal=geometric * settings.rho_goal,
+        price=_PRICE * unit,
+        near=_NEAR,
+        back_off=settings.back_off * settings.tolerance,
+        pool=pool,
     )
     mirrors = [
         term.mirror(z, dual, penalties, bulge)
@@ -96,6 +103,9 @@ def propose(
     augmented = hessian
     for mirror in mirrors:
         augmented = mirror.stiffen(augmented)
+    if common:
+        augmented = augmented.map(lambda part: part[..., :1])
+        rho, scale = rho[:1], scale[..., :1]
     method: Riccati | Consensus
     if settings.method == "consensus":
         eq, dyn = rho * settings.rho_eq, rho * settings.rho_dyn
@@ -111,7 +121,7 @@ def propose(
 def _cost_scale(instance: Instance, gradient: Array, hessian: Hessian) -> Array:
     """The cost's size at a typical node, so that penalties and damping need no units."""
     if instance.problem.cost_scale is not None:
-        return jnp.full(instance.lanes, instance.problem.cost_scale, instance.dtype)
+        return instance.vector("cost_scale", instance.problem.cost_scale, 1)[0]
     diagonal = hessian.diagonal
     for indices, values in hessian.blocks:
         diagonal += lanes.spread(jnp.einsum("ii...->i...", values), indices, instance.n)

@@ -40,7 +40,7 @@ class Term:
         raise NotImplementedError
 
     def _penalty(self, slack: Array, dual: Array, penalties: Penalties) -> Array:
-        active = (slack < penalties.near) | (dual != 0)
+        active = penalties.pool((slack < penalties.near) | (dual != 0)) > 0
         return self.constraint.rho * jnp.where(active, penalties.active, penalties.idle)
 
 
@@ -184,7 +184,7 @@ class InequalityTerm(Term):
         used = [j for j, row in enumerate(entries) if not all(map(scalars.is_zero, row))] or [0]
         jacobian = self._stacked(entries[used], self.nodes)
         # A distance has no gradient at its own centre; the neighbouring nodes will do the pushing.
-        jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0)
+        jacobian = penalties.pool(jnp.where(jnp.isfinite(jacobian), jacobian, 0))
         unit = norm(jacobian * lanes.take(self.scale, used)[:, None]) + 1e-6
         value = self.violation(z) + penalties.back_off + (0 if bulge is None else bulge)
         rho = self._penalty(-value / unit, dual, penalties) / unit**2
