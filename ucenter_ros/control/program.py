@@ -86,7 +86,9 @@ class Program:
 
         self.blank = jax.device_put(blank_memory(shape))
         self._call = (
-            fast_jit(packed).lower(pack(usual), pack(idle), EMPTY_TABLE, self.blank).compile()
+            fast_jit(packed, quick=True)
+            .lower(pack(usual), pack(idle), EMPTY_TABLE, self.blank)
+            .compile()
         )
 
     def __call__(

@@ -19,10 +19,13 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 
 
+_QUICK = {"xla_backend_optimization_level": 1}
+
+
 @functools.cache
-def _options() -> dict[str, Any]:
+def _options(quick: bool) -> dict[str, Any]:
     known = {}
-    for name, value in _CPU_OPTIONS.items():
+    for name, value in {**_CPU_OPTIONS, **(_QUICK if quick else {})}.items():
         try:
             jax.jit(lambda: None).lower().compile({name: value})
         except jax.errors.JaxRuntimeError:
@@ -32,15 +35,19 @@ def _options() -> dict[str, Any]:
 
 
 class fast_jit:
-    """Like `jax.jit`, for a function that calls the solver. Inside another trace it is inlined."""
+    """Like `jax.jit`, for a function that calls the solver. Inside another trace it is inlined.
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        self._function, self._jit_options = function, options
+    `quick` compiles in about half the time, and slows only code that works on large arrays.
+    """
+
+    def __init__(self, function: Callable[..., Any], quick: bool = False, **options: Any) -> None:
+        self._function, self._quick, self._jit_options = function, quick, options
         self._nested = jax.jit(function, **options)
 
     @functools.cached_property
     def _outermost(self) -> Any:
-        return jax.jit(self._function, compiler_options=_options(), **self._jit_options)
+        options = _options(self._quick and jax.default_backend() == "cpu")
+        return jax.jit(self._function, compiler_options=options, **self._jit_options)
 
     def __call__(self, *arguments: Any) -> Any:
         # JAX refuses compiler options on all but the outermost jit.
