@@ -29,8 +29,10 @@ class Solution(NamedTuple):
 class _Iterate(NamedTuple):
     step: Array
     states: list[Array]
-    points: list[Array]  # those that the step was drawn to
+    points: list[Array]
+    before: list[Array]  # the points that the step was drawn to
     memory: Any  # the method's
+    linear: Array  # of the next minimisation; carried, or XLA would recompute it for each use
 
 
 def solve(
@@ -45,21 +47,24 @@ def solve(
 ) -> Solution:
     """A fixed number of iterations, or fewer for a lane whose residuals meet the tolerance."""
 
-    def iterate(old: _Iterate) -> _Iterate:
-        points = [mirror.prox(s) for mirror, s in zip(mirrors, old.states, strict=True)]
-        triples = list(zip(mirrors, old.states, points, strict=True))
+    def project(step: Array, states: list[Array], before: list[Array], memory: Any) -> _Iterate:
+        points = [mirror.prox(s) for mirror, s in zip(mirrors, states, strict=True)]
         linear = gradient
-        for mirror, s, m in triples:
+        for mirror, s, m in zip(mirrors, states, points, strict=True):
             linear = mirror.pull(linear, 2 * m - s)
-        step, memory = method.minimize(linear, old.memory)
+        return _Iterate(step, states, points, before, memory, method.pull(linear, memory))
+
+    def iterate(old: _Iterate) -> _Iterate:
+        step, memory = method.minimize(old.linear, old.memory)
+        triples = zip(mirrors, old.states, old.points, strict=True)
         states = [s + settings.relaxation * (mirror.rows(step) - m) for mirror, s, m in triples]
-        return _Iterate(step, states, points, memory)
+        return project(step, states, old.points, memory)
 
     def conclude(last: _Iterate) -> Solution:
         own, primal, dual = method.finish(last.step, last.memory)
         multipliers, zero = [], jnp.zeros_like(cost_scale)
-        for mirror, s, before in zip(mirrors, last.states, last.points, strict=True):
-            m, y = mirror.prox(s), mirror.rows(last.step)
+        for mirror, s, m, before in zip(mirrors, *last[1:4], strict=True):
+            y = mirror.rows(last.step)
             multipliers.append(mirror.rho * (s - m))
             unbalanced = mirror.rho * (m - before + (1 - settings.relaxation) * (y - before))
             primal = jnp.maximum(primal, lanes.largest(abs(y - m) / mirror.unit))
@@ -70,7 +75,7 @@ def solve(
     points = [mirror.prox(mirror.value + w) for mirror, w in zip(mirrors, scaled, strict=True)]
     states = [m + w for m, w in zip(points, scaled, strict=True)]
     memory = method.begin(defect, duals[len(mirrors) :])
-    first = _Iterate(jnp.zeros_like(gradient), states, points, memory)
+    first = project(jnp.zeros_like(gradient), states, points, memory)
     if settings.admm_tolerance is None:
         count = settings.admm_iterations.astype(int)
         return conclude(lax.fori_loop(0, count, lambda _, old: iterate(old), first))

@@ -7,6 +7,7 @@ copy z, with penalties rho_eq and rho_dyn. Nothing here loops over time.
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ucenter_ros.solver import lanes
@@ -30,24 +31,19 @@ class Consensus:
         relaxation: Array,
     ) -> None:  # fmt: skip
         self._nx = nx = len(jacobian)
-        n, self._nodes = hessian.diagonal.shape[:2]
-        self._unit, self._relaxation = scale[:nx], relaxation
+        n, nodes = hessian.diagonal.shape[:2]
+        self._g, self._unit, self._relaxation = jacobian, scale[:nx], relaxation
         self._rho_eq, self._rho_dyn = rho_eq / self._unit**2, rho_dyn / self._unit**2
 
+        on_state = jnp.broadcast_to(self._rho_eq, jacobian[:, 0].shape)
+        diagonal = lanes.add_at(hessian.diagonal, on_state, range(nx), 1)
+        matrix = hessian._replace(diagonal=diagonal).dense()
+        matrix = matrix.at[:, :, :-1].add(lanes.product(jacobian * self._rho_dyn[:, None], jacobian))
         # The first state is given, so it is cut out of its node's problem.
-        free = (jnp.arange(n)[:, None, None] >= nx) | (jnp.arange(self._nodes)[:, None] > 0)
-        self._g = jacobian
-        on_state = self._on_state(jnp.broadcast_to(self._rho_eq, jacobian[:, 0].shape), n)
-        matrix = hessian.plus(Hessian(on_state)).dense()
-        matrix += lanes.widen(
-            lanes.product(jacobian * self._rho_dyn[:, None], jacobian), 0, self._nodes
-        )
+        free = (np.arange(n)[:, None, None] >= nx) | (np.arange(nodes)[:, None] > 0)
         both = free[:, None] & free[None]
         factor = lanes.inverse_cholesky(jnp.where(both, matrix, lanes.identity(n, matrix)))
-        self._inverse = jnp.where(both, lanes.product(factor, factor), 0)
-
-    def _on_state(self, values: Array, n: int) -> Array:
-        return lanes.widen(lanes.widen(values, 1, self._nodes), 0, n, axis=0)
+        self._inverse = jnp.where(both, lanes.total(factor[:, None] * factor[None], axis=2), 0)
 
     def _average(self, x: Array, prediction: Array) -> Array:
         return (self._rho_eq * x + self._rho_dyn * prediction) / (self._rho_eq + self._rho_dyn)
@@ -61,14 +57,18 @@ class Consensus:
         z = self._average(jnp.zeros_like(defect), defect)
         return Copies(z, dual[0], z)
 
+    def pull(self, linear: Array, copies: Copies) -> Array:
+        """The linear term, plus the pull of the copies on each node's state and prediction."""
+        z, dual, _ = copies
+        on_prediction = self._rho_dyn * (self._defect - z) - dual
+        entries = range(len(linear))
+        linear = lanes.add_at(linear, transposed_times(self._g, on_prediction), entries, 0)
+        return lanes.add_at(linear, dual - self._rho_eq * z, entries[: self._nx], 1)
+
     def minimize(self, linear: Array, copies: Copies) -> tuple[Array, Copies]:
         """The step (n, N + 1, L) for the linear term q, and the copies that follow from it."""
         z, dual, _ = copies
-        on_prediction = self._rho_dyn * (self._defect - z) - dual
-        linear += lanes.widen(transposed_times(self._g, on_prediction), 0, self._nodes)
-        linear += self._on_state(dual - self._rho_eq * z, len(linear))
-        step = -transposed_times(self._inverse, linear)
-
+        step = -times(self._inverse, linear)
         x, prediction = (z + self._relaxation * (y - z) for y in self._pair(step))
         average = self._average(x, prediction)
         return step, Copies(average, dual + self._rho_eq * (x - average), z)

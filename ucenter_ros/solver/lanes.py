@@ -63,19 +63,23 @@ def inverse(matrix: Array) -> Array:
 
 
 def inverse_cholesky(matrix: Array) -> Array:
-    """W = inverse(L) for matrix = L L'. It is not finite unless the matrix is positive definite."""
+    """V with inverse(matrix) = V V'. It is not finite unless the matrix is positive definite.
+
+    For matrix = L L', this finds L and V = inverse(L') together, one column at a time.
+    """
     size = len(matrix)
     rows = jnp.arange(size).reshape(size, *[1] * (matrix.ndim - 2))
 
-    def substitute(j: Array, done: tuple[Array, Array]) -> tuple[Array, Array]:
-        upper, w = done  # L' and W, filled above row j
-        known = upper[:, j]
-        column = matrix[j] - transposed_times(upper, known)
-        unit = (rows == j) - transposed_times(w, known)
-        pivot = lax.rsqrt(column[j])
-        return upper.at[j].set(column * pivot), w.at[j].set(unit * pivot)
+    def substitute(j: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        # The last column is stored only now: after reading `both`, XLA would copy it to write.
+        both = lax.dynamic_update_index_in_dim(*carry, jnp.maximum(j - 1, 0), axis=1)
+        unit = jnp.broadcast_to(rows == j, matrix.shape[1:])
+        column = jnp.concatenate([matrix[j], unit]) - times(both, both[j])
+        return both, column * lax.rsqrt(column[j])
 
-    return lax.fori_loop(0, size, substitute, (jnp.zeros_like(matrix),) * 2)[1]
+    both = jnp.zeros((2 * size, *matrix.shape[1:]), matrix.dtype)
+    both, last = lax.fori_loop(0, size, substitute, (both, both[:, 0]))
+    return both.at[:, -1].set(last)[size:]
 
 
 def largest(values: Array) -> Array:

@@ -47,6 +47,10 @@ class Riccati:
         self._drift = _by_entry(lanes.total(self._p * _by_node(defect)[:, None], axis=2))
         return ()
 
+    def pull(self, linear: Array, memory: tuple[()]) -> Array:
+        """The linear term, to which this method adds nothing."""
+        return linear
+
     def minimize(self, linear: Array, memory: tuple[()]) -> tuple[Array, tuple[()]]:
         """The step (n, N + 1, L) for the linear term q."""
         q, r = linear[: self._nx], linear[self._nx :, :-1]
