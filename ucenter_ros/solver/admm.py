@@ -38,7 +38,6 @@ class _Iterate(NamedTuple):
 def solve(
     method: Riccati | Consensus,
     gradient: Array,
-    defect: Array,
     mirrors: Sequence[Mirror],
     duals: tuple[Any, ...],
     cost_scale: Array,
@@ -74,7 +73,7 @@ def solve(
     scaled = [dual / mirror.rho for mirror, dual in zip(mirrors, duals, strict=False)]
     points = [mirror.prox(mirror.value + w) for mirror, w in zip(mirrors, scaled, strict=True)]
     states = [m + w for m, w in zip(points, scaled, strict=True)]
-    memory = method.begin(defect, duals[len(mirrors) :])
+    memory = method.begin(duals[len(mirrors) :])
     first = project(jnp.zeros_like(gradient), states, points, memory)
     if settings.admm_tolerance is None:
         count = settings.admm_iterations.astype(int)

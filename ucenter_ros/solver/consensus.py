@@ -27,12 +27,13 @@ class Consensus:
     """One pass of the splitting for step'H step / 2 + q'step under the linearised dynamics."""
 
     def __init__(
-        self, jacobian: Array, hessian: Hessian, rho_eq: Array, rho_dyn: Array, scale: Array,
-        relaxation: Array,
+        self, jacobian: Array, defect: Array, hessian: Hessian, rho_eq: Array, rho_dyn: Array,
+        scale: Array, relaxation: Array,
     ) -> None:  # fmt: skip
         self._nx = nx = len(jacobian)
         n, nodes = hessian.diagonal.shape[:2]
-        self._g, self._unit, self._relaxation = jacobian, scale[:nx], relaxation
+        self._g, self._defect = jacobian, defect
+        self._unit, self._relaxation = scale[:nx], relaxation
         self._rho_eq, self._rho_dyn = rho_eq / self._unit**2, rho_dyn / self._unit**2
 
         on_state = jnp.broadcast_to(self._rho_eq, jacobian[:, 0].shape)
@@ -51,10 +52,9 @@ class Consensus:
     def _pair(self, step: Array) -> tuple[Array, Array]:
         return step[: self._nx, 1:], times(self._g, step[:, :-1]) + self._defect
 
-    def begin(self, defect: Array, dual: tuple[Array]) -> Copies:
-        """Take a subproblem's defects, and the multipliers from the last one."""
-        self._defect = defect
-        z = self._average(jnp.zeros_like(defect), defect)
+    def begin(self, dual: tuple[Array]) -> Copies:
+        """Start from a zero step, with the multipliers of the last subproblem."""
+        z = self._average(jnp.zeros_like(self._defect), self._defect)
         return Copies(z, dual[0], z)
 
     def pull(self, linear: Array, copies: Copies) -> Array:

@@ -48,7 +48,9 @@ class Hessian(NamedTuple):
         n = len(self.diagonal)
         result = lanes.identity(n, self.diagonal, self.diagonal.ndim - 1) * self.diagonal[None]
         for indices, values in self.blocks:
-            result += lanes.spread(lanes.spread(values, indices, n), indices, n, axis=1)
+            # E' values E, since XLA would not vectorise padding that it fuses into other work.
+            placed = lanes.identity(n, values, values.ndim - 2)[np.array(indices)]
+            result += lanes.product(placed, lanes.product(values, placed))
         return result
 
 

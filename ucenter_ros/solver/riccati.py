@@ -17,34 +17,32 @@ from ucenter_ros.solver.lanes import times, transposed_times
 class Riccati:
     """Minimises step'H step / 2 + q'step, subject to x[0] = 0 and x[k + 1] = G step[k] + defect."""
 
-    def __init__(self, jacobian: Array, hessian: Hessian) -> None:
+    def __init__(self, jacobian: Array, defect: Array, hessian: Hessian) -> None:
         self._nx = nx = len(jacobian)
-        self._b = jacobian[:, nx:]
+        self._b, self._defect = jacobian[:, nx:], defect
 
         def stage_cost(diagonal: Array, blocks: list[Array]) -> Array:
             pairs = zip(hessian.blocks, blocks, strict=True)
             return Hessian(diagonal, tuple(Block(old.indices, new) for old, new in pairs)).dense()
 
         def back(p: Array, stage: Any) -> tuple[Array, tuple[Array, ...]]:
-            g, *cost = stage
+            g, gap, *cost = stage
             h = stage_cost(*cost) + lanes.product(g, lanes.product(p, g))
             inverse = lanes.inverse(h[nx:, nx:])
             gain = -lanes.product(inverse, h[nx:, :nx])
             closed_loop = g[:, :nx] + lanes.product(g[:, nx:].swapaxes(0, 1), gain)
             earlier = h[:nx, :nx] + lanes.product(h[nx:, :nx], gain)
-            return (earlier + earlier.swapaxes(0, 1)) / 2, (p, inverse, gain, closed_loop)
+            return (earlier + earlier.swapaxes(0, 1)) / 2, (times(p, gap), inverse, gain, closed_loop)
 
         diagonal = _by_node(hessian.diagonal)
         blocks = [_by_node(block.values) for block in hessian.blocks]
         last = stage_cost(diagonal[-1], [block[-1] for block in blocks])[:nx, :nx]
-        stages = _by_node(jacobian), diagonal[:-1], [block[:-1] for block in blocks]
-        _, (self._p, inverse, gain, self._closed_loop) = lax.scan(back, last, stages, reverse=True)
+        stages = _by_node(jacobian), _by_node(defect), diagonal[:-1], [block[:-1] for block in blocks]
+        _, (self._drift, inverse, gain, self._closed_loop) = lax.scan(back, last, stages, reverse=True)
         self._inverse, self._gain = _by_entry(inverse), _by_entry(gain)
 
-    def begin(self, defect: Array, dual: tuple[()]) -> tuple[()]:
-        """Take a subproblem's defects. This method keeps no state between ADMM iterations."""
-        self._defect = defect
-        self._drift = _by_entry(lanes.total(self._p * _by_node(defect)[:, None], axis=2))
+    def begin(self, dual: tuple[()]) -> tuple[()]:
+        """This method keeps no state between ADMM iterations."""
         return ()
 
     def pull(self, linear: Array, memory: tuple[()]) -> Array:
@@ -61,7 +59,7 @@ class Riccati:
             return own + transposed_times(closed_loop, ahead), ahead
 
         own = q[:, :-1] + transposed_times(self._gain, r)
-        stages = self._closed_loop, _by_node(own), _by_node(self._drift)
+        stages = self._closed_loop, _by_node(own), self._drift
         ahead = _by_entry(lax.scan(back, q[:, -1], stages, reverse=True)[1])
         feedforward = -times(self._inverse, r + transposed_times(self._b, ahead))
 

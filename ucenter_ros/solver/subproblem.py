@@ -106,15 +106,15 @@ def propose(
     if common:
         augmented = augmented.map(lambda part: part[..., :1])
         rho, scale = rho[:1], scale[..., :1]
+    defect = following - z[: instance.nx, 1:]
     method: Riccati | Consensus
     if settings.method == "consensus":
         eq, dyn = rho * settings.rho_eq, rho * settings.rho_dyn
-        method = Consensus(jacobian, augmented, eq, dyn, scale, settings.relaxation)
+        method = Consensus(jacobian, defect, augmented, eq, dyn, scale, settings.relaxation)
     else:
-        method = Riccati(jacobian, augmented)
+        method = Riccati(jacobian, defect, augmented)
 
-    defect = following - z[: instance.nx, 1:]
-    solution = admm.solve(method, gradient, defect, mirrors, duals, unit, settings, bool(coupling))
+    solution = admm.solve(method, gradient, mirrors, duals, unit, settings, bool(coupling))
     return Proposal(solution, lanes.summed(solution.step * hessian.times(solution.step)) / 2, unit)
 
 
