@@ -24,7 +24,7 @@ def advance(instance: Instance, z: Array, fractions: Sequence[float] = (1.0,)) -
     dynamics, count = instance.problem.dynamics, len(instance.intervals)
     z = z[:, None, :-1]
     if isinstance(dynamics, RK4):
-        return _runge_kutta(instance, dynamics, z, fractions)[0]
+        return _partway(z[: instance.nx], _slopes(instance, dynamics, z), fractions)
     step = instance.on_point("dynamics", dynamics, instance.nx)
     return instance.stack(scalars.evaluate(step, z, *instance.data(instance.intervals)), 1, count)
 
@@ -32,15 +32,16 @@ def advance(instance: Instance, z: Array, fractions: Sequence[float] = (1.0,)) -
 def linearize(instance: Instance, z: Array) -> tuple[Array, Array]:
     """The next states (nx, N, L) and G (nx, n, N, L)."""
     dynamics, count = instance.problem.dynamics, len(instance.intervals)
-    data = instance.data(instance.intervals)
+    data, point = instance.data(instance.intervals), z[:, None, :-1]
     if not isinstance(dynamics, RK4):
         step = instance.on_point("dynamics", dynamics, instance.nx)
-        entries = scalars.jacobian(step, z[:, None, :-1], *data)
+        entries = scalars.jacobian(step, point, *data)
         return advance(instance, z)[:, 0], instance.stack(entries.T, count)
-    following, stages = _runge_kutta(instance, dynamics, z[:, None, :-1], (1.0,))
-    point = [*stages, *z[instance.nx :, None, :-1]]
-    entries = scalars.jacobian(_rate(instance, dynamics), point, *data)
-    return following[:, 0], _chain(instance, entries.T, _dt(instance, dynamics))
+    x, u = point[: instance.nx], point[instance.nx :]
+    slopes = _slopes(instance, dynamics, point)
+    stages = jnp.concatenate([x + _REACH[s] * slopes[s - 1] if s else x for s in range(4)], axis=1)
+    entries = scalars.jacobian(_rate(instance, dynamics), [*stages, *u], *data)
+    return _partway(x, slopes, (1.0,))[:, 0], _chain(instance, entries.T, _dt(instance, dynamics))
 
 
 def _rate(instance: Instance, dynamics: RK4) -> Callable[..., Array]:
@@ -51,31 +52,34 @@ def _dt(instance: Instance, dynamics: RK4) -> Array:
     return instance.per_lane(lambda p: instance.shaped("dt", given(dynamics.dt, p), ()))
 
 
-def _runge_kutta(
-    instance: Instance, dynamics: RK4, z: Array, fractions: Sequence[float]
-) -> tuple[Array, Array]:
-    """Where the steps end, and the states (nx, 4, N, L) of the last one's four stages."""
-    dt = jnp.asarray(fractions, z.dtype)[:, None, None] * _dt(instance, dynamics)
-    z = jnp.broadcast_to(z, (len(z), len(fractions), *z.shape[2:]))
+def _slopes(instance: Instance, dynamics: RK4, z: Array) -> Array:
+    """The four stages' rates times dt, (4, nx, 1, N, L)."""
     x, u, data = z[: instance.nx], z[instance.nx :], instance.data(instance.intervals)
+    dt = _dt(instance, dynamics)
 
-    def stage(carry: tuple[Array, Array], factors: Array) -> tuple[tuple[Array, Array], Array]:
-        at, end = carry
+    def stage(at: Array, reach: Array) -> tuple[Array, Array]:
         entries = scalars.evaluate(_rate(instance, dynamics), [*at, *u], *data)
         slope = dt * instance.stack(entries, *z.shape[1:-1])
-        return (x + factors[0] * slope, end + factors[1] * slope), at[:, -1]
+        return x + reach * slope, slope
 
     # As a loop, the rate is compiled once, and XLA cannot fuse the stages and recompute them.
-    factors = jnp.asarray([(*_REACH[1:], 0.0), _WEIGHT], z.dtype).T
-    (_, end), stages = lax.scan(stage, (x, x), factors)
-    return end, stages.swapaxes(0, 1)
+    return lax.scan(stage, x, jnp.asarray((*_REACH[1:], 0.0), z.dtype))[1]
+
+
+def _partway(x: Array, slopes: Array, fractions: Sequence[float]) -> Array:
+    """RK4's continuous extension: the step itself at a fraction of 1, and third order inside."""
+    t = np.array(fractions)[:, None, None]
+    middle = t**2 - 2 * t**3 / 3
+    weights = t - 1.5 * t**2 + 2 * t**3 / 3, middle, middle, 2 * t**3 / 3 - t**2 / 2
+    return x + add(w.astype(x.dtype) * slope for w, slope in zip(weights, slopes, strict=True))
 
 
 def _chain(instance: Instance, rate_jacobian: np.ndarray, dt: Array) -> Array:
     """The chain rule through the four stages, row by row, over the entries that exist."""
     nx, n, count = instance.nx, instance.n, len(instance.intervals)
-    unit = np.eye(n, dtype=instance.dtype)[..., None, None]
     rows, columns = np.nonzero([[not scalars.is_zero(e) for e in row] for row in rate_jacobian])
+    first = min(columns, default=0)  # no rate depends on the entries before, such as a position
+    unit = np.eye(n, dtype=instance.dtype)[:, first:, None, None]
     moving = sorted(set(rows.tolist()))
     reaches, weights = jnp.asarray([_REACH, _WEIGHT], instance.dtype)
 
@@ -89,10 +93,17 @@ def _chain(instance: Instance, rate_jacobian: np.ndarray, dt: Array) -> Array:
         slopes = {i: jnp.broadcast_to(slope, zero.shape) for i, slope in slopes.items()}
         return slopes, {i: sums[i] + weights[s] * slopes[i] for i in moving}
 
-    zero = jnp.zeros((n, count, instance.lanes), instance.dtype)
+    zero = jnp.zeros((n - first, count, instance.lanes), instance.dtype)
     nothing = dict.fromkeys(moving, zero)
     _, sums = lax.fori_loop(0, len(_REACH), stage, (nothing, nothing))
-    return jnp.stack([unit[i] + sums.get(i, zero) for i in range(nx)])
+    kept = np.eye(nx, first, dtype=instance.dtype)[..., None, None]
+    return jnp.concatenate(
+        [
+            jnp.broadcast_to(kept, (nx, first, count, instance.lanes)),
+            jnp.stack([unit[i] + sums.get(i, zero) for i in range(nx)]),
+        ],
+        axis=1,
+    )
 
 
 def _at(entry: Any, stage: Array) -> Any:

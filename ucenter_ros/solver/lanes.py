@@ -86,19 +86,19 @@ def largest(values: Array) -> Array:
     """The maximum in each lane, or infinity if there is a NaN."""
     # Not every vectorised maximum passes NaN on, so it is counted as infinite.
     values = jnp.where(jnp.isnan(values), jnp.inf, values)
-    while values.ndim > 1:
-        values = lax.reduce(values, np.array(-np.inf, values.dtype), _larger, (0,))
-    return values
-
-
-def _larger(a: Array, b: Array) -> Array:
-    return lax.select(a > b, a, b)
+    return _by_axis(values, -np.inf, lambda a, b: lax.select(a > b, a, b))
 
 
 def summed(values: Array) -> Array:
     """The sum in each lane."""
+    return _by_axis(values, 0, lambda a, b: a - (-b))
+
+
+def _by_axis(values: Array, start: float, join: Callable[[Array, Array], Array]) -> Array:
+    """Reduce all axes but the last. XLA would merge equal reductions into one slow one."""
+    joins = itertools.cycle([join, lambda a, b: join(b, a)])
     while values.ndim > 1:
-        values = total(values)
+        values = lax.reduce(values, np.array(start, values.dtype), next(joins), (0,))
     return values
 
 
