@@ -9,6 +9,8 @@ from hypothesis import settings
 from ucenter_ros import loopback, runtime
 
 loopback.confine()
+# Compiling is most of the tests' time, and this halves it.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 runtime.prepare("cpu")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

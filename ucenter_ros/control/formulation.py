@@ -16,6 +16,7 @@ from ucenter_ros.models import quadrotor
 from ucenter_ros.solver import RK4, Ball, Box, Inequality, Problem, control, state
 
 _TERMINAL = 0.5  # s; the last node's errors cost as much as if they lasted this long
+_ADMM = {"riccati": (8, 10.0), "consensus": (40, 3.0)}  # iterations in a step, and penalty
 _STATE_SCALE = np.array([1, 1, 1, 1, 1, 1, 0.2, 0.2, 0.2, 0.2, 2, 2, 2], np.float32)
 _CONTROL_SCALE = np.array([4, 15, 15, 15], np.float32)
 
@@ -111,14 +112,16 @@ def problem(shape: MPCSettings) -> Problem:
 
 def solver_settings(shape: MPCSettings) -> solver.Settings:
     """One linearisation a step: the next step continues from where this one ends."""
+    method = solver.Settings(method=shape.method).resolved().method
+    iterations, rho = _ADMM[method]
     return solver.Settings(
-        method=shape.method,
+        method=method,
         scp_iterations=1,
         attempts=1,
         common_model=True,
-        admm_iterations=shape.admm_iterations or 8,
+        admm_iterations=shape.admm_iterations or iterations,
+        rho=rho,
         back_off=0.0,
-        rho=10.0,
     )
 
 

@@ -2,10 +2,13 @@
 
 import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from ucenter_ros.control import geometry
 from ucenter_ros.control.half_spaces import CAPACITY
@@ -47,52 +50,52 @@ def knobs(settings: Settings) -> Knobs:
     )
 
 
+def _layouts(shape: MPCSettings) -> tuple[Inputs, Layout[Outputs]]:
+    """Idle inputs, and where the outputs lie."""
+    nodes, zero = shape.horizon + 1, np.zeros
+    idle = Inputs(
+        fresh=1, elapsed=0, moved=zero(3), round=0, state=zero(13), acting=zero((3, 4)),
+        disturbance=zero(6), goal=zero(3), yaw=0, timed=0, path=zero((nodes + 1, 3)),
+        fence=zero((2, 3)), count=0, age=0,
+    )  # fmt: skip
+    return idle, Layout(Outputs(zero((nodes, 13)), zero((nodes - 1, 4)), zero((nodes, 3)), zero(6)))
+
+
+def packed_step(shape: MPCSettings) -> tuple[Callable[..., tuple[Memory, Array]], tuple[Any, ...]]:
+    """The step as a function of packed arrays, and arguments of the shapes that it takes."""
+    usual, (idle, outputs) = knobs(Settings()), _layouts(shape)
+
+    def packed(tuning: Array, now: Array, table: Array, memory: Memory) -> tuple[Memory, Array]:
+        def once(done: Array, last: tuple[Memory, Array]) -> tuple[Memory, Array]:
+            # XLA makes one kernel of a loop's body, but first moves out all that is the same in
+            # every pass. A zero that it cannot see through keeps the step together.
+            nothing = jnp.minimum(done, 0)
+            settings = Layout(usual).unpack(tuning + nothing)
+            inputs = Layout(idle).unpack(now + nothing)
+            inputs = inputs._replace(
+                fresh=inputs.fresh * (done == 0),
+                moved=inputs.moved * (done == 0),
+                round=(inputs.round + done) % ROUNDS,
+            )
+            memory, result = step(shape, settings, inputs, table, last[0])
+            return memory, jnp.concatenate([part.ravel() for part in result])
+
+        passes = jnp.where(Layout(idle).unpack(now).fresh, _COLD_PASSES, 1)
+        return lax.fori_loop(0, passes, once, (memory, jnp.zeros(outputs.size, np.float32)))
+
+    return packed, (pack(usual), pack(idle), EMPTY_TABLE, blank_memory(shape))
+
+
 class Program:
     """The step for one shape, compiled. It holds no state, so controllers share it."""
 
     def __init__(self, shape: MPCSettings) -> None:
-        nodes, zero = shape.horizon + 1, np.zeros
-        idle = Inputs(
-            fresh=1, elapsed=0, moved=zero(3), round=0, state=zero(13), acting=zero((3, 4)),
-            disturbance=zero(6), goal=zero(3), yaw=0, timed=0, path=zero((nodes + 1, 3)),
-            fence=zero((2, 3)), count=0, age=0,
-        )  # fmt: skip
-        usual = knobs(Settings())
-        self._outputs = Layout(
-            Outputs(zero((nodes, 13)), zero((nodes - 1, 4)), zero((nodes, 3)), zero(6))
-        )
-
-        def packed(
-            tuning: jax.Array, now: jax.Array, table: jax.Array, memory: Memory
-        ) -> tuple[Memory, jax.Array]:
-            def once(done: jax.Array, last: tuple[Memory, jax.Array]) -> tuple[Memory, jax.Array]:
-                # XLA makes one kernel of a loop's body, but first moves out all that is the same
-                # in every pass. A zero that it cannot see through keeps the step together.
-                nothing = jnp.minimum(done, 0)
-                inputs = Layout(idle).unpack(now + nothing)
-                inputs = inputs._replace(
-                    fresh=inputs.fresh * (done == 0),
-                    moved=inputs.moved * (done == 0),
-                    round=(inputs.round + done) % ROUNDS,
-                )
-                memory, outputs = step(
-                    shape, Layout(usual).unpack(tuning + nothing), inputs, table, last[0]
-                )
-                return memory, jnp.concatenate([part.ravel() for part in outputs])
-
-            passes = jnp.where(Layout(idle).unpack(now).fresh, _COLD_PASSES, 1)
-            unknown = jnp.zeros(self._outputs.size, np.float32)
-            return jax.lax.fori_loop(0, passes, once, (memory, unknown))
-
-        self.blank = jax.device_put(blank_memory(shape))
-        self._call = (
-            fast_jit(packed, quick=True)
-            .lower(pack(usual), pack(idle), EMPTY_TABLE, self.blank)
-            .compile()
-        )
+        function, arguments = packed_step(shape)
+        self._call = fast_jit(function, quick=True).lower(*arguments).compile()
+        self._outputs, self.blank = _layouts(shape)[1], jax.device_put(arguments[-1])
 
     def __call__(
-        self, tuning: jax.Array, now: Inputs, table: jax.Array, memory: Memory
+        self, tuning: Array, now: Inputs, table: Array, memory: Memory
     ) -> tuple[Memory, Outputs | None]:
         """The next memory, and float64 outputs unless the solve failed."""
         memory, result = self._call(tuning, pack(now), table, memory)

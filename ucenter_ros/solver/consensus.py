@@ -39,7 +39,9 @@ class Consensus:
         on_state = jnp.broadcast_to(self._rho_eq, jacobian[:, 0].shape)
         diagonal = lanes.add_at(hessian.diagonal, on_state, range(nx), 1)
         matrix = hessian._replace(diagonal=diagonal).dense()
-        matrix = matrix.at[:, :, :-1].add(lanes.product(jacobian * self._rho_dyn[:, None], jacobian))
+        matrix = matrix.at[:, :, :-1].add(
+            lanes.product(jacobian * self._rho_dyn[:, None], jacobian)
+        )
         # The first state is given, so it is cut out of its node's problem.
         free = (np.arange(n)[:, None, None] >= nx) | (np.arange(nodes)[:, None] > 0)
         both = free[:, None] & free[None]

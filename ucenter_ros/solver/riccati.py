@@ -32,13 +32,25 @@ class Riccati:
             gain = -lanes.product(inverse, h[nx:, :nx])
             closed_loop = g[:, :nx] + lanes.product(g[:, nx:].swapaxes(0, 1), gain)
             earlier = h[:nx, :nx] + lanes.product(h[nx:, :nx], gain)
-            return (earlier + earlier.swapaxes(0, 1)) / 2, (times(p, gap), inverse, gain, closed_loop)
+            return (earlier + earlier.swapaxes(0, 1)) / 2, (
+                times(p, gap),
+                inverse,
+                gain,
+                closed_loop,
+            )
 
         diagonal = _by_node(hessian.diagonal)
         blocks = [_by_node(block.values) for block in hessian.blocks]
         last = stage_cost(diagonal[-1], [block[-1] for block in blocks])[:nx, :nx]
-        stages = _by_node(jacobian), _by_node(defect), diagonal[:-1], [block[:-1] for block in blocks]
-        _, (self._drift, inverse, gain, self._closed_loop) = lax.scan(back, last, stages, reverse=True)
+        stages = (
+            _by_node(jacobian),
+            _by_node(defect),
+            diagonal[:-1],
+            [block[:-1] for block in blocks],
+        )
+        _, (self._drift, inverse, gain, self._closed_loop) = lax.scan(
+            back, last, stages, reverse=True
+        )
         self._inverse, self._gain = _by_entry(inverse), _by_entry(gain)
 
     def begin(self, dual: tuple[()]) -> tuple[()]:

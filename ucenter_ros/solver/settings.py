@@ -13,7 +13,7 @@ METHODS = ("auto", "riccati", "consensus")
 # What a setting left at None becomes.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "riccati": {"admm_iterations": 12, "rho": 8.0, "rho_goal": 50.0},
-    "consensus": {"admm_iterations": 200, "rho": 8.0, "rho_goal": 50.0},
+    "consensus": {"admm_iterations": 100, "rho": 2.0, "rho_goal": 5.0},
 }
 _GROWTH = 30  # of rho, unless rho_final is given
 _MAY_BE_ZERO = ("damping", "optimality", "admm_tolerance", "back_off")

@@ -57,6 +57,8 @@ def _settings(admm_iterations: int, rho_final: float) -> Settings:
         admm_iterations=admm_iterations,
         rho=FIRST_RHO,
         rho_final=rho_final,
+        rho_steps=SCP_ITERATIONS - 1,
+        rho_goal=1.0,
         rho_eq=1.0,
         rho_dyn=1.0,
         rho_geo=1.0,

@@ -1,0 +1,46 @@
+"""What a GPU would be given. Lowering for CUDA needs no GPU."""
+
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from ucenter_ros.control import program
+from ucenter_ros.control.tuning import MPCSettings
+from ucenter_ros.models import quadrotor
+from ucenter_ros.planning.planner import solver_params
+from ucenter_ros.planning.random_cases import random_batch
+from ucenter_ros.solver import solve_batch
+
+
+def objections(function, *arguments):
+    """Calls to the host or a library, and matrix products that TF32 would be allowed for."""
+    with jax.default_matmul_precision("default"):  # as for a user of the bare library
+        lowered = jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",))
+    pattern = r"stablehlo\.(?:custom_call|dot|convolution|infeed|outfeed|send|recv).*"
+    return [line for line in re.findall(pattern, lowered.as_text()) if "HIGHEST" not in line]
+
+
+def test_the_check_finds_both_faults():
+    assert objections(lambda a: a @ a, np.eye(3))
+    assert objections(lambda a: jax.pure_callback(np.sin, a, a), jnp.ones(3))
+    assert not objections(lambda a: jnp.dot(a, a, precision="highest"), np.eye(3))
+
+
+@pytest.mark.parametrize("method", ["riccati", "consensus"])
+def test_the_batch_solve(method):
+    batch = random_batch("quadrotor", 8)
+    params, _ = solver_params(batch, *batch.by_shape())
+
+    def solve(params):
+        return solve_batch(quadrotor.problem(), params, quadrotor.settings(method))
+
+    assert objections(solve, params) == []
+    assert jax.export.export(jax.jit(solve), platforms=["cuda"])(params).platforms == ("cuda",)
+
+
+def test_the_control_step():
+    function, arguments = program.packed_step(MPCSettings(method="consensus"))
+    assert objections(function, *arguments) == []
