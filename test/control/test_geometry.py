@@ -54,7 +54,7 @@ def test_the_plane_touches_the_solid_at_the_distance(shape, half):
     touch = geometry.support(np, table, normal, 1.0)
     assert touch == pytest.approx((surface @ normal).max(axis=0), abs=0.05)
     gap = geometry.dot(normal, points.T) - touch
-    assert gap == pytest.approx(geometry.distance(np, table, points.T, 1.0), abs=1e-6)
+    assert gap == pytest.approx(geometry.distance(np, table, points.T, 1.0, refine=0), abs=1e-6)
 
 
 @pytest.mark.parametrize("shape", [ELLIPSOID, CYLINDER, BOX])

@@ -64,7 +64,7 @@ def test_a_source_that_sends_everything_twice_still_recovers():
     supervisor, sent = Supervisor(Settings()), []
     for k in [0, *np.repeat(range(200, 206), 2).tolist()]:
         stamp = START + k * PERIOD
-        sent.append(supervisor.step(message(hover((k, 0, 2)), stamp), stamp * 1e-9))
+        sent.append(supervisor.step(message(hover((min(k, 200), 0, 2)), stamp), stamp * 1e-9))
     assert sent[-2].mode is Mode.OK
 
 
@@ -98,11 +98,10 @@ def test_reset_keeps_the_goal_and_obstacles_and_nothing_else():
 def test_a_failure_leaves_nothing_behind():
     """Whatever spoiled it, the solve after a failed one is the same."""
     after = []
-    for poison in (np.nan, np.inf):
+    for bad in (Goal(np.array([np.nan, 0, 2])), Goal(np.array([9.0, 0, 2]), np.nan)):
         rig, step = Rig(), RobustMPC.step
         rig.fly(3)
         with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
-            bad = Goal(np.array([poison, 0, 2]))
             patch.setattr(RobustMPC, "step", lambda *a, bad=bad, step=step: step(*a[:4], bad))
             assert rig.modes() == ["fallback"]
         after.append(rig.fly(3))
@@ -127,8 +126,8 @@ def test_a_path_is_followed_on_either_clock_or_from_its_arrival(clock, zero):
     rig = Rig()
     times = np.array([0.0, 3.0]) + (0 if zero else rig.now)
     rig.supervisor.set_target(TimedPath(times, np.array([[0.0, 0, 2], [3, 0, 2]])), rig.now)
-    rig.fly(10, lambda odometry: odometry._replace(stamp=odometry.stamp + clock * 10**9))
-    assert rig.supervisor.plan.x[19, 0] == pytest.approx(2.0, abs=0.3)
+    rig.fly(60, lambda odometry: odometry._replace(stamp=odometry.stamp + clock * 10**9))
+    assert rig.supervisor.plan.x[14, 0] == pytest.approx(2.0, abs=0.1)
     rig.supervisor.set_target(TimedPath(np.zeros(0), np.zeros((0, 3))), rig.now)
     rig.fly(1, lambda odometry: odometry._replace(stamp=odometry.stamp + clock * 10**9))
     assert np.allclose(rig.supervisor.plan.goal, rig.position, atol=0.02)

@@ -150,13 +150,21 @@ def test_commands_come_only_while_active(vehicle):
 
 def test_a_backlog_of_odometry_is_skipped(vehicle):
     reliable = vehicle.ros.create_publisher(Odometry, "odom", 100)
-    vehicle.ros.wait(reliable.get_subscription_count)
-    vehicle.ros.pause(0.3)
+
+    def publish():
+        vehicle.stamp += PERIOD
+        reliable.publish(outbound.odometry(hover((0, 0, 2)), vehicle.stamp, "map", "base_link"))
+
+    def answered():
+        publish()
+        vehicle.ros.pause(0.2)
+        return vehicle.stamp in vehicle.stamps()
+
+    vehicle.ros.wait(answered)  # until then, the node may not have discovered this publisher
     since = vehicle.stamp
     vehicle.node.process.send_signal(signal.SIGSTOP)
     for _ in range(10):
-        vehicle.stamp += PERIOD
-        reliable.publish(outbound.odometry(hover((0, 0, 2)), vehicle.stamp, "map", "base_link"))
+        publish()
     vehicle.node.process.send_signal(signal.SIGCONT)
     vehicle.ros.wait(lambda: vehicle.stamp in vehicle.stamps())
     assert len([stamp for stamp in vehicle.stamps() if stamp > since]) < 10

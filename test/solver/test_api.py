@@ -52,15 +52,15 @@ def batch(*cases):
 
 
 def test_a_solved_plan_obeys_the_dynamics_and_the_bounds():
-    result = solve(PENDULUM, case(), SETTINGS)
+    result = solve(PENDULUM, case(motor=0.8), SETTINGS)
     x, u = np.asarray(result.x, float), np.asarray(result.u, float)
     ends = x[:-1].copy()
     for _ in range(2000):
         ends += 1e-4 * np.column_stack([ends[:, 1], u[:, 0] - np.sin(ends[:, 0])])
     assert result.success and result.x.dtype == np.float32
     assert abs(ends - x[1:]).max() < 1e-3 and x[-1] == pytest.approx([2, 0], abs=1e-3)
-    assert 1.19 < abs(u).max() <= np.float32(1.2)
-    assert result.cost == pytest.approx((u[:, 0] ** 2 + 0.1 * np.cos(x[:-1, 0] + u[:, 0])).sum())
+    assert 0.79 < abs(u).max() <= np.float32(0.8)
+    assert float(result.cost) == pytest.approx((u[:, 0] ** 2 + 0.1 * np.cos(x[:-1, 0] + u[:, 0])).sum())
     recorded = np.asarray(result.history.cost)
     assert recorded[result.iterations - 1] == result.cost
     assert np.isnan(recorded[result.iterations :]).all()
@@ -100,7 +100,7 @@ def test_a_warm_start_continues_under_the_callers_jit():
 
 
 def test_a_warm_start_shifts_by_a_fraction_and_holds_its_end():
-    line = np.arange(4.0)[:, None]
+    line = jnp.arange(4.0)[:, None]
     later = WarmStart(line, line[:3], (2 * line,)).shift(1.25)
     assert np.ravel(later.x) == pytest.approx([1.25, 2.25, 3, 3])
     assert np.ravel(later.u) == pytest.approx([1.25, 2, 2])
@@ -116,7 +116,7 @@ def test_a_problem_has_one_answer_in_any_batch():
     with runtime.count_compilations() as compilations:
         part = solver.solve(batch(*cases[:3:-1]))
     assert compilations.count == 0 and np.array_equal(part.u, whole.u[:3:-1])
-    assert whole.cost[-1] == pytest.approx(solve(PENDULUM, cases[-1], SETTINGS).cost, rel=1e-3)
+    assert whole.cost[-1] == pytest.approx(float(solve(PENDULUM, cases[-1], SETTINGS).cost), 1e-3)
 
     warm = jax.tree.map(lambda part: part[50:], whole.warm_start)
     again = solve_batch(PENDULUM, batch(*cases[50:]), warm_start=warm)

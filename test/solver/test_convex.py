@@ -51,7 +51,7 @@ PROBLEM = Problem(
     ],
 )
 EXACT = Settings(
-    scp_iterations=12, admm_iterations=2000, admm_tolerance=1e-7, rho=1.0, rho_final=1.0,
+    scp_iterations=12, admm_iterations=2000, admm_tolerance=1e-10, rho=1.0, rho_final=1.0,
     rho_goal=5.0, back_off=0.0, optimality=1e-9, tolerance=1e-5, attempts=1,
 )  # fmt: skip
 
@@ -124,7 +124,7 @@ def test_one_problem(method, float64):
 def test_scenarios_in_float32(method, common):
     """With linear dynamics, a model that the scenarios have in common is exact."""
     settings = dataclasses.replace(
-        EXACT, method=method, common_model=common, tolerance=1e-4, optimality=1e-5
+        EXACT, method=method, common_model=common, admm_tolerance=1e-7, tolerance=1e-4, optimality=1e-5
     )
     for seed in range(4):
         own = ("drift", "gradient") if common else ("drift", "gradient", "a", "hessian")

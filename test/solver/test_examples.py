@@ -11,13 +11,13 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_cart_pole(capsys):
-    result = runpy.run_path(ROOT / "examples/cart_pole.py")["result"]
+    result = runpy.run_path(str(ROOT / "examples/cart_pole.py"))["result"]
     assert capsys.readouterr().out.count("solved, and checked") == 2
     assert np.asarray(result.x[-1]) == pytest.approx([0, np.pi, 0, 0], abs=1e-3)
 
 
 def test_uncertain_braking():
-    place, speed = runpy.run_path(ROOT / "examples/uncertain_braking.py")["x"]
+    place, speed = runpy.run_path(str(ROOT / "examples/uncertain_braking.py"))["x"]
     assert 9.8 < place <= 10.001 and abs(speed) < 0.05
 
 

@@ -46,8 +46,8 @@ def test_hard_flights_are_solved():
 def test_a_landing_that_starts_just_outside_a_bound_is_solved():
     problems = judge.make("mars", 3, 0)
     heavy, tilted, spinning = (case["start"] for case in problems["cases"])
-    heavy[0], spinning[11:] = 2.0005, [0, 0, np.radians(30) + 0.0005]
-    tilted[7:11] = np.cos(np.radians(10.02)), 0, 0, np.sin(np.radians(10.02))
+    heavy[0], spinning[11:] = 2.0005, [0, -np.radians(30) - 0.0005, 0]
+    tilted[7:11] = np.cos(np.radians(10.02)), 0, -np.sin(np.radians(10.02)), 0
     plans, score = solved(problems, "riccati")
     assert plans.success.all() and score["strict"] == 1
 

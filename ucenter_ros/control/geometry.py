@@ -53,7 +53,7 @@ def distance(xp: ModuleType, solids: Any, point: Vector, time: Any = 0.0, refine
 
 
 def normal(xp: ModuleType, solids: Any, point: Vector, time: Any = 0.0) -> Vector:
-    """The unit direction in which the distance grows fastest."""
+    """The unit normal of the plane that `distance` measures from when it does not refine."""
     p = _local(solids, point, time)
     gaps, radial = _gaps(xp, solids, p, 0)
     largest = _largest(xp, gaps)

@@ -72,6 +72,7 @@ class WarmStart(NamedTuple):
         """The same plan `steps` intervals later, which may be a fraction. Its end is held."""
 
         def later(values: jax.Array) -> jax.Array:
+            values = jnp.asarray(values)
             count, axis = values.shape[-2], values.ndim - 2
             place = jnp.clip(steps, 0, count - 1)
             whole = jnp.floor(place).astype(int)
