@@ -117,6 +117,11 @@ _Loader.add_implicit_resolver("tag:yaml.org,2002:int", _DECIMAL, list("-+0"))
 _Loader.add_implicit_resolver("tag:yaml.org,2002:float", _FLOAT, list("-+.0123456789"))
 
 
+def parse_value(text: str) -> Any:
+    """One value, written as in a YAML file. Raises yaml.YAMLError."""
+    return yaml.load(text, _Loader)
+
+
 def read_document(path: str | Path, max_bytes: int = MAX_BYTES) -> Any:
     """The data in a JSON file (by its .json ending) or a YAML file (any other)."""
     text, is_json = read_text(path, max_bytes), Path(path).suffix.lower() == ".json"

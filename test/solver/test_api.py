@@ -60,7 +60,9 @@ def test_a_solved_plan_obeys_the_dynamics_and_the_bounds():
     assert result.success and result.x.dtype == np.float32
     assert abs(ends - x[1:]).max() < 1e-3 and x[-1] == pytest.approx([2, 0], abs=1e-3)
     assert 0.79 < abs(u).max() <= np.float32(0.8)
-    assert float(result.cost) == pytest.approx((u[:, 0] ** 2 + 0.1 * np.cos(x[:-1, 0] + u[:, 0])).sum())
+    assert float(result.cost) == pytest.approx(
+        (u[:, 0] ** 2 + 0.1 * np.cos(x[:-1, 0] + u[:, 0])).sum()
+    )
     recorded = np.asarray(result.history.cost)
     assert recorded[result.iterations - 1] == result.cost
     assert np.isnan(recorded[result.iterations :]).all()

@@ -124,7 +124,12 @@ def test_one_problem(method, float64):
 def test_scenarios_in_float32(method, common):
     """With linear dynamics, a model that the scenarios have in common is exact."""
     settings = dataclasses.replace(
-        EXACT, method=method, common_model=common, admm_tolerance=1e-7, tolerance=1e-4, optimality=1e-5
+        EXACT,
+        method=method,
+        common_model=common,
+        admm_tolerance=1e-7,
+        tolerance=1e-4,
+        optimality=1e-5,
     )
     for seed in range(4):
         own = ("drift", "gradient") if common else ("drift", "gradient", "a", "hessian")

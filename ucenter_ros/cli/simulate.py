@@ -15,7 +15,7 @@ from ucenter_ros.cli.plots.figure import check_picture
 from ucenter_ros.control.parameters import Parameter, updated
 from ucenter_ros.control.settings import load_settings
 from ucenter_ros.errors import InputError
-from ucenter_ros.files import _Loader
+from ucenter_ros.files import parse_value
 from ucenter_ros.sim.campaign import Run, Score, scores, summary
 from ucenter_ros.sim.missions import MISSIONS, mission
 from ucenter_ros.sim.plant import COMMANDS, PLANTS, make_plant
@@ -25,6 +25,7 @@ _RANGES = {
     "seed": Parameter(0, "", "", 0, 2**31),
     "jobs": Parameter(1, "", "", 1, 1024),
     "duration": Parameter(1.0, "s", "", 0.1, 3600),
+    "linger": Parameter(1.0, "s", "", 0.1, 3600),
 }
 
 
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--params", metavar="FILE", help="a ROS parameter file of ucenter_mpc")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
     add("--duration", type=float, metavar="SECONDS", help="default: the mission's own")
+    add("--linger", type=float, metavar="SECONDS", help="end a flight after so long at the goal")
     add("--picture", metavar="FILE", help="draw the flight with the least clearance")
     add("--jobs", type=int, help="processes to use; default: one for each core")
     add("--device", choices=runtime.DEVICES, default="auto")
@@ -55,9 +57,8 @@ def run(args: argparse.Namespace) -> int:
         check_picture(args.picture)
     runtime.prepare(args.device)
     seeds = range(args.seed, args.seed + args.runs)
-    runs = [
-        Run(args.mission, settings, seed, args.plant, args.via, args.duration) for seed in seeds
-    ]
+    how = args.plant, args.via, args.duration, args.linger or math.inf
+    runs = [Run(args.mission, settings, seed, *how) for seed in seeds]
     flight = runs[0].fly() if args.runs == 1 else None
     if flight:
         results = [Score.of(flight)]
@@ -97,6 +98,6 @@ def _override(text: str) -> tuple[str, Any]:
     if not equals:
         raise InputError(f"--set {text!r}: write NAME=VALUE, such as mpc.scenarios=1")
     try:
-        return name.removesuffix(":").strip(), yaml.load(value, _Loader)
+        return name.removesuffix(":").strip(), parse_value(value)
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"--set {text!r}: the value is not a number, word or [list]") from error

@@ -11,6 +11,7 @@ CAPACITY = 2048  # columns of the table; the work done depends on how many are i
 ESCAPE_SPEED = 1.0  # m/s at which the plan must get back behind a margin or a fence
 REACTION = 0.3  # s before a change of attitude can move the vehicle much
 SIDESTEP = 0.8  # slope of the plane ahead of a moving obstacle
+_HELD = 1.0  # m between the ends of the plan and the reference
 _BLOCK = 32
 
 
@@ -31,12 +32,27 @@ def clearance(scene: Scene, points: Array, times: Array, block: int, refine: int
     return lax.fori_loop(0, -(-scene.count // block), scan, jnp.full(len(points), geometry.FAR))
 
 
+def freed(scene: Scene, plan: Array, reference: Array, times: Array, margin: Array) -> Array:
+    """The path to choose planes along: the last plan, unless they hold it back from a clear way.
+
+    Planes along a plan that ends in front of a wall would keep every later plan there too. Then
+    the path begins with the plan, which the vehicle can fly, and goes over to the reference.
+    """
+    gaps = clearance(scene, reference, times, _BLOCK // 2, 0)
+    off = jnp.linalg.norm(plan - reference, axis=1, keepdims=True)
+    held = (off[-1, 0] > _HELD) & (gaps.min() > 0.5 * jnp.clip(gaps[0], 0, margin))
+    leash = 0.25 * margin + 3 * jnp.maximum(1 - times[:, None], 0)
+    return jnp.where(
+        held, reference + (plan - reference) * jnp.minimum(1, leash / (off + 1e-6)), plan
+    )
+
+
 def choose(
     scene: Scene, path: Array, times: Array, margin: Array, tube: Array, rows: int
 ) -> tuple[Array, Array]:
     """Normals (N+1, rows, 3) and offsets (N+1, rows) such that `normal . r >= offset` is clear.
 
-    `path` is the last plan and `tube` the extra margin along each axis. Every plane touches its
+    `path` is where the plan is expected, and `tube` the extra margin along each axis. Every plane touches its
     obstacle, so whatever normal is chosen, the far side of it is safe.
     """
     gaps, nearest = _nearest(scene, path, times, rows)

@@ -91,7 +91,8 @@ def step(
 
     extra = jnp.minimum(knobs.tube_margin * lax.cummax(memory.tube), _MAX_TUBE_MARGIN)
     last = memory.warm.x[..., :3].mean(axis=0).at[0].set(start[:3])
-    planes = half_spaces.choose(scene, last, times, knobs.margin, extra, shape.half_spaces)
+    path = half_spaces.freed(scene, last, reference[:, :3], times, knobs.margin)
+    planes = half_spaces.choose(scene, path, times, knobs.margin, extra, shape.half_spaces)
 
     noise = np.pad(formulation.spread(shape.scenarios), ((0, 0), (0, 3)))
     disturbances = now.disturbance + knobs.sigma * noise

@@ -7,6 +7,7 @@ solver as a library keeps its own JAX settings.
 from ucenter_ros.runtime.cache import cache_folder
 from ucenter_ros.runtime.compilations import count_compilations
 from ucenter_ros.runtime.device import DEVICES, prepare
+from ucenter_ros.runtime.memory import release_memory
 from ucenter_ros.runtime.scheduling import pin_to_cpus, set_realtime_priority
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "count_compilations",
     "pin_to_cpus",
     "prepare",
+    "release_memory",
     "set_realtime_priority",
 ]
