@@ -74,7 +74,7 @@ setup(
         "ros-jazzy": ros_wheels("ros-jazzy", "7.1.6", "5.3.6"),
         "ros-build": COLCON + pinned("ros", KILTED_GENERATORS),
         "ros-jazzy-build": COLCON + pinned("ros-jazzy", JAZZY_GENERATORS),
-        "dev": ["clarabel", "hypothesis", "mypy", "osqp", "pytest", "ruff", "types-PyYAML"],
+        "dev": ["clarabel", "hypothesis", "mypy", "psutil", "pytest", "ruff", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [

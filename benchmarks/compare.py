@@ -41,6 +41,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; default all")
     parser.add_argument("--cases", type=int, default=1000, help="in each batch")
+    parser.add_argument("--rounds", type=int, default=3, help="of ours and acados; the best counts")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("out/bench"), help="for table and figures")
     args = parser.parse_args()

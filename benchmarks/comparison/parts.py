@@ -1,13 +1,14 @@
 """The comparisons. Each gives a table, and its ratios beside their targets."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from typing import NamedTuple
 
 import judge
 import numpy as np
-
 from comparison.processes import Processes
 from comparison.scores import Entry, Target, first, judged
+
 from ucenter_ros.cli.plots.curves import draw_curves
 
 SIZES = (1, 10, 100, 5000)  # besides the whole batch
@@ -16,6 +17,7 @@ SCENARIOS = (15, 150)
 SLOW_CASES = 100  # for contenders that would take a minute over them all
 # Exactly linear growth gives a ratio of 1, which the noise of two timings would fail half the time.
 LINEAR = 1.1
+_COLD = {"compile_seconds", "bytes"}
 
 
 class Outcome(NamedTuple):
@@ -28,13 +30,30 @@ def table(entries: dict[str, Entry]) -> list[dict[str, str]]:
     return [{"solver": name, **entry.row()} for name, entry in entries.items()]
 
 
+def best_of(rounds: int, contenders: dict[str, Callable[[], dict]]) -> dict[str, dict]:
+    """Each contender's fastest run. They take turns, so a slow spell of the machine spares none."""
+    runs = [{name: contender() for name, contender in contenders.items()} for _ in range(rounds)]
+
+    def time(result: dict) -> float:
+        return np.median(result["seconds"]) if "seconds" in result else result["batch_seconds"]
+
+    # Later runs load what the first compiled.
+    return {
+        name: min((run[name] for run in runs), key=time)
+        | {key: first[key] for key in _COLD & set(first)}
+        for name, first in runs[0].items()
+    }
+
+
 def quadrotor(run: Processes, args: Namespace) -> Outcome:
     problems = judge.make("quadrotor", args.cases, args.seed)
-    results = {  # each of ours runs next to the peer that it is compared with
-        "riccati, 2 cores": run.own("batch", problems, "riccati", *SIZES, cores=2),
-        "riccati": run.own("batch", problems, "riccati", *SIZES),
-        "acados": run.peer("acados", problems),
-        "riccati, one at a time": run.own("singly", problems, "riccati"),
+    contenders = {
+        "riccati, 2 cores": lambda: run.own("batch", problems, "riccati", *SIZES, cores=2),
+        "riccati": lambda: run.own("batch", problems, "riccati", *SIZES),
+        "acados": lambda: run.peer("acados", problems),
+        "riccati, one at a time": lambda: run.own("singly", problems, "riccati"),
+    }
+    results = best_of(args.rounds, contenders) | {
         "consensus": run.own("batch", problems, "consensus", *SIZES[:-1]),
         "iLQR": run.peer("ilqr", problems),
         "Fatrop": run.peer("fatrop", problems, "compiled"),
@@ -91,14 +110,14 @@ def false_claims(model: str, entries: dict[str, Entry]) -> Target:
 
 def mpc(run: Processes, args: Namespace) -> Outcome:
     few, many = SCENARIOS
-    crowded, ours = run.own("steps", many, 3.0), run.own("steps", few, 8.0)
-    acados = run.peer("acados", "mpc")
-    acados["seconds"] *= few
-    results = {
-        f"acados, {few} real-time iterations": acados,
-        f"riccati, {few} scenarios": ours,
-        f"riccati, {many} scenarios": crowded,
+    contenders = {
+        f"acados, {few} real-time iterations": lambda: run.peer("acados", "mpc"),
+        f"riccati, {few} scenarios": lambda: run.own("steps", few, 8.0),
     }
+    results = best_of(args.rounds, contenders)
+    acados, ours = results.values()
+    acados["seconds"] *= few
+    results[f"riccati, {many} scenarios"] = run.own("steps", many, 3.0)
     rows = [
         {
             "solver": name,

@@ -10,7 +10,7 @@ from ucenter_ros import runtime
 METHODS = ("auto", "riccati", "consensus")
 
 
-def _positive(text: str) -> int:
+def positive(text: str) -> int:
     if not text.isdecimal() or not 1 <= int(text) <= 4096:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1 to 4096; got {text!r}")
     return int(text)
@@ -19,7 +19,7 @@ def _positive(text: str) -> int:
 def add_solver_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, default="auto", help="auto picks by device")
     parser.add_argument("--device", choices=runtime.DEVICES, default="auto")
-    parser.add_argument("--workers", type=_positive, help="cores or devices to use (default: all)")
+    parser.add_argument("--workers", type=positive, help="cores or devices to use (default: all)")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
 
 

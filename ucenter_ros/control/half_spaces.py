@@ -52,8 +52,8 @@ def choose(
 ) -> tuple[Array, Array]:
     """Normals (N+1, rows, 3) and offsets (N+1, rows) such that `normal . r >= offset` is clear.
 
-    `path` is where the plan is expected, and `tube` the extra margin along each axis. Every plane touches its
-    obstacle, so whatever normal is chosen, the far side of it is safe.
+    `path` is where the plan is expected, and `tube` the extra margin along each axis. Every plane
+    touches its obstacle, so whatever normal is chosen, the far side of it is safe.
     """
     gaps, nearest = _nearest(scene, path, times, rows)
     # Planes from the two sides of an obstacle would hold a plan inside it. So from where the last
