@@ -16,10 +16,10 @@ _BLOCK = 32
 
 
 class Scene(NamedTuple):
-    """The obstacles: `count` columns of a geometry table that is `age` seconds old."""
+    """The obstacles: `used` columns of a geometry table that is `age` seconds old."""
 
     table: Array
-    count: Array
+    used: Array
     age: Array
 
 
@@ -29,7 +29,7 @@ def clearance(scene: Scene, points: Array, times: Array, block: int, refine: int
     def scan(i: Array, least: Array) -> Array:
         return jnp.minimum(least, _distances(scene, i, block, points, times, refine).min(axis=0))
 
-    return lax.fori_loop(0, -(-scene.count // block), scan, jnp.full(len(points), geometry.FAR))
+    return lax.fori_loop(0, -(-scene.used // block), scan, jnp.full(len(points), geometry.FAR))
 
 
 def freed(scene: Scene, plan: Array, reference: Array, times: Array, margin: Array) -> Array:
@@ -104,7 +104,7 @@ def _nearest(scene: Scene, path: Array, times: Array, rows: int) -> tuple[Array,
 
     shape = (len(path), rows)
     none = jnp.full(shape, geometry.FAR), jnp.full(shape, CAPACITY - 1)
-    return lax.fori_loop(0, -(-scene.count // _BLOCK), merge, none)
+    return lax.fori_loop(0, -(-scene.used // _BLOCK), merge, none)
 
 
 def _sidestep(normal: Array, solids: Array) -> Array:

@@ -118,7 +118,7 @@ class RobustMPC:
             timed=path is not None,
             path=np.zeros((len(self._times), 3)) if path is None else _nearer(path - frame.origin),
             fence=(self._fence - frame.origin).clip(-geometry.FAR, geometry.FAR),
-            count=min(len(obstacles.shape), CAPACITY),
+            used=min(len(obstacles.shape), CAPACITY),
             age=time - frame.time,
         )
         self._memory, outputs = self._program(self._knobs, now, frame.table, self._memory)

@@ -56,7 +56,7 @@ def _layouts(shape: MPCSettings) -> tuple[Inputs, Layout[Outputs]]:
     idle = Inputs(
         fresh=1, elapsed=0, moved=zero(3), round=0, state=zero(13), acting=zero((3, 4)),
         disturbance=zero(6), goal=zero(3), yaw=0, timed=0, path=zero((nodes + 1, 3)),
-        fence=zero((2, 3)), count=0, age=0,
+        fence=zero((2, 3)), used=0, age=0,
     )  # fmt: skip
     return idle, Layout(Outputs(zero((nodes, 13)), zero((nodes - 1, 4)), zero((nodes, 3)), zero(6)))
 

@@ -54,7 +54,7 @@ def improve(
     total = _length(jnp.diff(routes, axis=1)).sum(axis=1, keepdims=True)
     arcs, spacing = total * jnp.linspace(0, 1, _SAMPLES), total / (_SAMPLES - 1)
     points = jax.vmap(_along)(routes, arcs)
-    near = scene._replace(count=jnp.minimum(scene.count, OBSTACLES))
+    near = scene._replace(used=jnp.minimum(scene.used, OBSTACLES))
     times = jnp.minimum(arcs / pace.speed, 3.0)
     gaps = clearance(near, points.reshape(-1, 3), times.ravel(), 4, 0).reshape(arcs.shape)
 

@@ -57,7 +57,7 @@ class Inputs(NamedTuple):
     timed: Any  # 1 to follow `path` instead of a route to `goal`
     path: Any  # (N + 2, 3)
     fence: Any  # (2, 3)
-    count: Any  # of obstacles in the table
+    used: Any  # columns of the obstacles' table
     age: Any  # s since the table was made
 
 
@@ -84,7 +84,7 @@ def step(
 ) -> tuple[Memory, Outputs]:
     """Advance the controller by one odometry message."""
     times = shape.dt * jnp.arange(shape.horizon + 1)
-    scene = Scene(table, now.count.astype(int), now.age + knobs.delay + knobs.lag)
+    scene = Scene(table, now.used.astype(int), now.age + knobs.delay + knobs.lag)
     start = predict(now.state, now.acting, now.disturbance, knobs)
     start, memory = _recall(shape, start, now, memory, times)
     corners, reference, shut = _guide(shape, start, knobs, now, scene, memory, times)
@@ -123,7 +123,7 @@ def blank_memory(shape: MPCSettings) -> Memory:
         lambda params: cold_start(problem, params, settings, shape.shared_steps),
         formulation.blank_scenarios(shape),
     )
-    zeros = functools.partial(np.zeros, dtype=np.float32)
+    zeros: Any = functools.partial(np.zeros, dtype=np.float32)
     warm = jax.tree.map(lambda part: zeros(part.shape), warm)
     return Memory(warm, zeros((route.CORNERS, 3)), zeros((nodes, 7)), zeros((nodes, 3)))
 
@@ -207,7 +207,8 @@ def _guide(
 
     turn = 0.8 * knobs.body_rate[2] * times
     yaw = _yaw(start) + jnp.clip(_wrap(now.yaw - _yaw(start)), -turn, turn)
-    wanted = jnp.column_stack([places[:-1], jnp.gradient(places, shape.dt, axis=0)[:-1], yaw])
+    velocities = jnp.asarray(jnp.gradient(places, shape.dt, axis=0))
+    wanted = jnp.column_stack([places[:-1], velocities[:-1], yaw])
     behind = memory.reference - wanted
     behind = behind.at[:, 6].set(_wrap(behind[:, 6]))
     reference = wanted + behind * jnp.exp(-now.elapsed / _FADE)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -37,7 +38,7 @@ def fly(
     if isinstance(plant, str):
         plant = make_plant(plant, mission, settings, seed, command)
     supervisor, period = Supervisor(settings), 1 / settings.supervisor.max_rate
-    rows, tubes = [], list[Tube]()
+    rows, tubes = list[dict[str, Any]](), list[Tube]()
     shown, target, shown_at, away_at = None, None, -math.inf, math.inf
     for index in range(max(round(mission.duration / period), 1)):
         time, truth = index * period, plant.state.copy()

@@ -83,8 +83,8 @@ class BatchSolver:
                         if stop.is_set():
                             return
                         results[:] = [_store(results[0] if results else None, finished, count)]
-                        if progress is not None and finished.count:
-                            progress(int(finished.count))
+                        if progress is not None and finished.size:
+                            progress(int(finished.size))
             except BaseException:
                 stop.set()
                 raise
@@ -117,7 +117,8 @@ class BatchSolver:
             dtype = jax.dtypes.canonicalize_dtype(values.dtype)
             return values.take(cases, axis=0, mode="clip").astype(dtype, copy=False)
 
-        return queue.Queue(cases, *jax.tree.map(padded, inputs), np.int32(len(chunk)))
+        params, warm = jax.tree.map(padded, inputs)
+        return queue.Queue(cases, params, warm, np.int32(len(chunk)))
 
     def _compiled(self, example: queue.Queue) -> list[_Program]:
         leaves, tree = jax.tree.flatten(example)
@@ -143,9 +144,9 @@ class BatchSolver:
 def _store(results: Result | None, finished: queue.Finished, count: int) -> Result:
     if results is None:
         results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), finished.results)
-    cases = finished.cases[: finished.count]
+    cases = finished.cases[: finished.size]
     for all_, new in zip(jax.tree.leaves(results), jax.tree.leaves(finished.results), strict=True):
-        all_[cases] = new[: finished.count]
+        all_[cases] = new[: finished.size]
     return results
 
 

@@ -77,7 +77,7 @@ def _partway(x: Array, slopes: Array, fractions: Sequence[float]) -> Array:
 def _chain(instance: Instance, rate_jacobian: np.ndarray, dt: Array) -> Array:
     """The chain rule through the four stages, row by row, over the entries that exist."""
     nx, n, count = instance.nx, instance.n, len(instance.intervals)
-    rows, columns = np.nonzero([[not scalars.is_zero(e) for e in row] for row in rate_jacobian])
+    rows, columns = np.argwhere([[not scalars.is_zero(e) for e in row] for row in rate_jacobian]).T
     first = min(columns, default=0)  # no rate depends on the entries before, such as a position
     unit = np.eye(n, dtype=instance.dtype)[:, first:, None, None]
     moving = sorted(set(rows.tolist()))

@@ -22,12 +22,12 @@ IDLE = -1
 
 
 class Queue(NamedTuple):
-    """Problems along the first axis. Only the first `count` are real."""
+    """Problems along the first axis. Only the first `size` are real."""
 
-    cases: Array  # the caller's number for each
+    cases: Any  # the caller's number for each
     params: Any
     warm: WarmStart | None
-    count: Array
+    size: Any
 
 
 class Lanes(NamedTuple):
@@ -39,11 +39,11 @@ class Lanes(NamedTuple):
 
 
 class Finished(NamedTuple):
-    """Results in the order in which they ended. Only the first `count` are real."""
+    """Results in the order in which they ended. Only the first `size` are real."""
 
     cases: Array
     results: Result
-    count: Array
+    size: Any
 
 
 def idle_lanes(problem: Problem, settings: Settings, queue: Queue) -> Lanes:
@@ -73,7 +73,7 @@ def work(
         taken, (cases, params, progress), finished = loop
         free = cases == IDLE
         place = taken + jnp.cumsum(free, dtype=jnp.int32) - 1
-        loaded = free & (place < queue.count)
+        loaded = free & (place < queue.size)
         incoming = jax.tree.map(
             lambda a: jnp.moveaxis(jnp.take(a, place, axis=0, mode="clip"), 0, -1), queue[:3]
         )
@@ -92,7 +92,7 @@ def work(
 
     def wanted(loop: tuple[Array, Lanes, Finished]) -> Array:
         busy = loop[1].cases != IDLE
-        return (loop[0] < queue.count) | jnp.where(drain, busy.any(), busy.all())
+        return (loop[0] < queue.size) | jnp.where(drain, busy.any(), busy.all())
 
     shapes = jax.eval_shape(lambda now: scp(now.params).result(now.progress), under_way)
     results = jax.tree.map(lambda a: jnp.zeros((room, *a.shape[1:]), a.dtype), shapes)
@@ -107,16 +107,16 @@ def _collect(
     """Append the lanes that are done, one at a time: a scatter would copy all results each turn."""
 
     def append(loop: tuple[Array, Finished]) -> tuple[Array, Finished]:
-        left, (*kept, count) = loop
+        left, (*kept, size) = loop
         lane = left.argmax()
         case, one = jax.tree.map(
             lambda a: lax.dynamic_slice_in_dim(a, lane, 1, axis=-1), (cases, progress)
         )
         kept = jax.tree.map(
-            lambda all_, new: lax.dynamic_update_slice_in_dim(all_, new, count, axis=0),
+            lambda all_, new: lax.dynamic_update_slice_in_dim(all_, new, size, axis=0),
             kept,
             [case, solver.result(one)],
         )
-        return left & (jnp.arange(len(left)) != lane), Finished(*kept, count + 1)
+        return left & (jnp.arange(len(left)) != lane), Finished(kept[0], kept[1], size + 1)
 
     return lax.while_loop(lambda loop: loop[0].any(), append, (done, finished))[1]

@@ -25,7 +25,7 @@ class Riccati:
             pairs = zip(hessian.blocks, blocks, strict=True)
             return Hessian(diagonal, tuple(Block(old.indices, new) for old, new in pairs)).dense()
 
-        def back(p: Array, stage: Any) -> tuple[Array, tuple[Array, ...]]:
+        def back(p: Array, stage: Any) -> tuple[Array, tuple[Array, Array, Array, Array]]:
             g, gap, *cost = stage
             h = stage_cost(*cost) + lanes.product(g, lanes.product(p, g))
             inverse = lanes.inverse(h[nx:, nx:])

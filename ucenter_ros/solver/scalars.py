@@ -103,7 +103,8 @@ def _run(program: Any, arguments: list[Any]) -> list[Any]:
         values[variable] = value[(..., *[None] * BATCH)] if traced else np.asarray(value)
 
     def read(atom: Any) -> Any:
-        return np.asarray(atom.val, atom.aval.dtype) if isinstance(atom, Literal) else values[atom]
+        kind: Any = atom.aval
+        return np.asarray(atom.val, kind.dtype) if isinstance(atom, Literal) else values[atom]
 
     for equation in jaxpr.eqns:
         results = _apply(equation, [read(atom) for atom in equation.invars])
@@ -249,7 +250,8 @@ def _broadcast(a: np.ndarray, shape: Any, broadcast_dimensions: Any, **_: Any) -
 
 
 def _slice(a: np.ndarray, start_indices: Any, limit_indices: Any, strides: Any, **_: Any) -> Any:
-    return a[(*map(slice, start_indices, limit_indices, strides or [1] * a.ndim), ...)]
+    index: Any = (*map(slice, start_indices, limit_indices, strides or [1] * a.ndim), ...)
+    return a[index]
 
 
 def _pad(a: np.ndarray, filler: np.ndarray, padding_config: Any, **_: Any) -> np.ndarray:

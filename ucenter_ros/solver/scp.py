@@ -124,19 +124,16 @@ class SCP:
         damping = trust.next_damping(old.damping, settings.damping, undone * calm, curvature)
         improved = accepted & (error < _PROGRESS * old.best)
 
-        taken = z, solution.duals, bulges, measures, solution.primal, solution.dual, step
-        kept = old.z, old.duals, old.bulges, old.measures, old.primal, old.dual, old.step
-        new = Progress(
-            *lanes.choose(accepted, taken, kept),
+        stepped = old._replace(
+            z=z, duals=solution.duals, bulges=bulges, measures=measures, primal=solution.primal,
+            dual=solution.dual, step=step,
+        )  # fmt: skip
+        new = lanes.choose(accepted, stepped, old)._replace(
             radius=trust.next_radius(old.radius, length, accepted),
             damping=damping,
             best=jnp.where(improved & calm, error, old.best),
             stalled=jnp.where(improved | (error <= 1), 0, old.stalled + 1),
             iteration=old.iteration + 1,
-            attempt=old.attempt,
-            earlier=old.earlier,
-            status=old.status,
-            history=old.history,
         )
         settled = self._settled(old, measures.cost, gain, cost_scale)
         status = self._status(new, accepted & (error <= 1), settled, finite)
@@ -214,6 +211,7 @@ class SCP:
 
     def _unpack(self, warm: WarmStart, blank: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
         problem = self.instance.problem
+        expected: list[tuple[int, ...]]
         expected = [(problem.horizon + 1, problem.states), (problem.horizon, problem.controls)]
         expected += [dual.shape[1::-1] for dual in blank] if warm.duals else []
         found = [part.shape[:-1] for part in (warm.x, warm.u, *warm.duals)]

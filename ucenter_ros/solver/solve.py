@@ -166,11 +166,12 @@ def _solve_batch(
 def _cold_start(
     problem: Problem, params: Any, settings: Settings, shared_steps: int | None
 ) -> WarmStart:
+    kept: int | slice
     if shared_steps is None:
-        scp, kept = SCP(Instance(problem, _one_lane(params), 1), settings), np.s_[0]
+        scp, kept = SCP(Instance(problem, _one_lane(params), 1), settings), 0
     else:
         scp, _, count = _scenarios(problem, params, settings, None, shared_steps)
-        kept = np.s_[:count]
+        kept = slice(count)
     zero = jnp.zeros(scp.instance.lanes, jnp.int32)
     return jax.tree.map(lambda a: a[kept], scp.result(scp.begin(zero, zero)).warm_start)
 

@@ -96,7 +96,7 @@ class SetTerm(Term):
         constraint, y = self.constraint, self.select(z)
         slack = constraint.slack(y, *self._values) if isinstance(constraint, ConvexSet) else 0
         rho = self._penalty(slack / self._unit, self._length(dual), penalties) / self._unit**2
-        prox = self.project
+        prox: Callable[[Array], Array] = self.project
         if constraint.penalty is not None:
             prox = soft(self.project, constraint.penalty / rho, self._length)
         return Mirror(self.indices, self.nodes, y, None, rho, prox, self._unit)
@@ -175,7 +175,7 @@ class InequalityTerm(Term):
         count = between.shape[-2]
         padding = ((0, 0), (self.nodes.start, count + 1 - self.nodes.stop), (0, 0))
         ends = jnp.pad(at_nodes, padding, mode="edge")
-        rise = between - jnp.maximum(ends[:, :-1], ends[:, 1:]) - self.constraint.between / 2
+        rise = between - jnp.maximum(ends[:, :-1], ends[:, 1:]) - (self.constraint.between or 0) / 2
         rise = jnp.pad(jnp.where(rise > 0, rise, 0), ((0, 0), (1, 1), (0, 0)))
         return jnp.maximum(rise[:, :-1], rise[:, 1:])[:, self.nodes.start : self.nodes.stop]
 

@@ -19,10 +19,10 @@ FAULT_COLORS = ("C1", "C3", "C4", "C5", "C7")
 def draw_flight(flight: Flight, path: str | Path, title: str | None = None) -> None:
     """The view from above, beside distances, disturbance, commands and solve time."""
     figure = new_figure(14, 8.2)
-    left, right = figure.add_gridspec(1, 2, width_ratios=(1, 1.05))
-    draw_overhead(figure.add_subplot(left), flight)
+    grid = figure.add_gridspec(1, 2, width_ratios=(1, 1.05))
+    draw_overhead(figure.add_subplot(grid[0]), flight)
     panels = (_distances, _disturbance, _thrust, _torque, _solve_time)
-    column = right.subgridspec(len(panels), 1).subplots(sharex=True)
+    column = grid[1].subgridspec(len(panels), 1).subplots(sharex=True)
     for draw, axes in zip(panels, column, strict=True):
         draw(axes, flight)
         _shade_faults(axes, flight, labelled=draw is _solve_time)
