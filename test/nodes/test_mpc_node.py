@@ -151,23 +151,21 @@ def test_commands_come_only_while_active(vehicle):
 def test_a_backlog_of_odometry_is_skipped(vehicle):
     reliable = vehicle.ros.create_publisher(Odometry, "odom", 100)
 
-    def publish():
+    def odometry():
         vehicle.stamp += PERIOD
-        reliable.publish(outbound.odometry(hover((0, 0, 2)), vehicle.stamp, "map", "base_link"))
+        return outbound.odometry(hover((0, 0, 2)), vehicle.stamp, "map", "base_link")
 
     def answered():
-        publish()
+        reliable.publish(odometry())
         vehicle.ros.pause(0.2)
         return vehicle.stamp in vehicle.stamps()
 
     vehicle.ros.wait(answered)  # until then, the node may not have discovered this publisher
     since = vehicle.stamp
-    vehicle.node.process.send_signal(signal.SIGSTOP)
-    for _ in range(10):
-        publish()
-    vehicle.node.process.send_signal(signal.SIGCONT)
-    vehicle.ros.wait(lambda: vehicle.stamp in vehicle.stamps())
-    assert len([stamp for stamp in vehicle.stamps() if stamp > since]) < 10
+    for message in [odometry() for _ in range(60)]:
+        reliable.publish(message)
+    vehicle.ros.wait(answered)
+    assert len([stamp for stamp in vehicle.stamps() if stamp > since]) < 60
     vehicle.ros.destroy_publisher(reliable)
 
 

@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -26,14 +27,24 @@ def run(make_node: Callable[[], Node]) -> int:
     node says that it is `interruptible`, as it is while it compiles.
     """
     node = None
-    signalled = False
+    signalled = raised = False
 
     def on_signal(number: int, frame: FrameType | None) -> None:
-        nonlocal signalled
-        first, signalled = not signalled, True
-        if first and getattr(node, "interruptible", False):
+        nonlocal signalled, raised
+        signalled = True
+        if not raised and getattr(node, "interruptible", False):
+            raised = True
             raise KeyboardInterrupt
 
+    def on_unraisable(lost: Any) -> None:
+        """An interrupt that lands in JAX's garbage-collection hook is lost: allow another."""
+        nonlocal raised
+        if lost.exc_type is KeyboardInterrupt:
+            raised = False
+        else:
+            sys.__unraisablehook__(lost)
+
+    sys.unraisablehook = on_unraisable
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, on_signal)
     try:

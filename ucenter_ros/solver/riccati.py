@@ -25,7 +25,7 @@ class Riccati:
             pairs = zip(hessian.blocks, blocks, strict=True)
             return Hessian(diagonal, tuple(Block(old.indices, new) for old, new in pairs)).dense()
 
-        def back(p: Array, stage: Any) -> tuple[Array, tuple[Array, Array, Array, Array]]:
+        def back(p: Array, stage: Any) -> tuple[Array, Any]:
             g, gap, *cost = stage
             h = stage_cost(*cost) + lanes.product(g, lanes.product(p, g))
             inverse = lanes.inverse(h[nx:, nx:])
@@ -48,9 +48,8 @@ class Riccati:
             diagonal[:-1],
             [block[:-1] for block in blocks],
         )
-        _, (self._drift, inverse, gain, self._closed_loop) = lax.scan(
-            back, last, stages, reverse=True
-        )
+        factors: Any = lax.scan(back, last, stages, reverse=True)[1]
+        self._drift, inverse, gain, self._closed_loop = factors
         self._inverse, self._gain = _by_entry(inverse), _by_entry(gain)
 
     def begin(self, dual: tuple[()]) -> tuple[()]:

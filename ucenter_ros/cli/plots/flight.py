@@ -22,7 +22,7 @@ def draw_flight(flight: Flight, path: str | Path, title: str | None = None) -> N
     grid = figure.add_gridspec(1, 2, width_ratios=(1, 1.05))
     draw_overhead(figure.add_subplot(grid[0]), flight)
     panels = (_distances, _disturbance, _thrust, _torque, _solve_time)
-    column = grid[1].subgridspec(len(panels), 1).subplots(sharex=True)
+    column = grid[1].subgridspec(len(panels), 1).subplots(sharex=True, squeeze=False)[:, 0]
     for draw, axes in zip(panels, column, strict=True):
         draw(axes, flight)
         _shade_faults(axes, flight, labelled=draw is _solve_time)
