@@ -14,6 +14,7 @@ from ucenter_ros.solver import History, Settings, solve
 
 HORIZON, SCP_ITERATIONS = 50, 20
 FIRST_RHO, FINAL_RHOS = 1e2, (1e3, 1e4, 1e5, 1e6)
+RHO_UNIT = 0.003
 ADMM_ITERATIONS = (100, 150, 200, 250)
 # The paper does not give its spheres.
 SPHERES = np.array([[-2.2, -1.8, 2.0, 1.2], [0.3, -0.3, 2.2, 1.5], [2.0, 2.6, 1.8, 1.3]])
@@ -30,8 +31,8 @@ def study(options: Options) -> Report:
     problem = quadrotor.problem(HORIZON)
     best = solve(problem, FLIGHT, quadrotor.settings("riccati"))
     optimum, histories = float(best.cost), {}
-    # Without scales the penalties are absolute, as the paper's are.
-    plain = dataclasses.replace(problem, state_scale=1.0, control_scale=1.0, cost_scale=1.0)
+    # The paper scales no variable. It gives no weights either, so the unit of its ρ is a guess.
+    plain = dataclasses.replace(problem, state_scale=1.0, control_scale=1.0, cost_scale=RHO_UNIT)
     for count in ADMM_ITERATIONS:
         for rho in FINAL_RHOS:
             history = solve(plain, FLIGHT, _settings(count, rho)).history
