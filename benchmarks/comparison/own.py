@@ -90,7 +90,7 @@ def iterations(method: str, *horizons: str) -> dict[str, Any]:
     )
     jobs = []
     for horizon in map(int, horizons):
-        cases = random_batch("quadrotor", 2 * settings.lanes, horizon=horizon)
+        cases = random_batch("quadrotor", 32, horizon=horizon)
         params, _ = solver_params(cases, *cases.by_shape())
         jobs.append((solver.BatchSolver(quadrotor.problem(horizon), settings).solve, params))
 

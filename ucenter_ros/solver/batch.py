@@ -40,7 +40,8 @@ class BatchSolver:
     ) -> None:
         if workers is not None and workers < 1:
             raise InputError(f"workers is {workers}; it must be at least 1")
-        self.problem, self.settings = problem, (settings or Settings()).resolved()
+        self.problem = problem
+        self.settings = (settings or Settings()).for_batches(problem.horizon).resolved()
         self._devices = _devices()
         on_cpu = self._devices[0].platform == "cpu"
         self.workers = workers or (_cores() if on_cpu else len(self._devices))

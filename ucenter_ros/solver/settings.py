@@ -15,6 +15,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "riccati": {"admm_iterations": 12, "rho": 8.0, "rho_goal": 50.0},
     "consensus": {"admm_iterations": 100, "rho": 2.0, "rho_goal": 5.0},
 }
+_LONG = 150  # intervals
 _GROWTH = 30  # of rho, unless rho_final is given
 _MAY_BE_ZERO = ("damping", "optimality", "admm_tolerance", "back_off")
 
@@ -58,11 +59,10 @@ class Settings:
         """These settings, checked, with the method chosen and its defaults filled in."""
         if self.method not in METHODS:
             raise InputError(f"method {self.method!r} is unknown; {nearest(self.method, METHODS)}")
-        on_cpu = _platform() == "cpu"
         method = self.method
         if method == "auto":
-            method = "riccati" if on_cpu else "consensus"
-        defaults = {**_DEFAULTS[method], "lanes": 16 if on_cpu else 256}
+            method = "riccati" if _platform() == "cpu" else "consensus"
+        defaults = _DEFAULTS[method]
         values = {**vars(self), "method": method}
         values.update({name: value for name, value in defaults.items() if values[name] is None})
         for field in dataclasses.fields(self):
@@ -71,6 +71,11 @@ class Settings:
         if values["rho_final"] is None:
             values["rho_final"] = _GROWTH * values["rho"]
         return Settings(**values)
+
+    def for_batches(self, horizon: int) -> "Settings":
+        """With the lanes chosen. A long horizon gets fewer, so that they stay in a CPU's cache."""
+        lanes = 256 if _platform() != "cpu" else 16 if horizon <= _LONG else 8
+        return dataclasses.replace(self, lanes=lanes if self.lanes is None else self.lanes)
 
 
 def _platform() -> str:

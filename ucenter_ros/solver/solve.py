@@ -42,6 +42,7 @@ def solve_batch(
 
     Each batch size is a compilation of its own. `BatchSolver` takes any size and uses every core.
     """
+    settings = (settings or Settings()).for_batches(problem.horizon)
     return _solve_batch(problem, params, _prepared(settings), warm_start)
 
 
