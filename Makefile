@@ -1,7 +1,9 @@
 # Each target sets up $(VENV) on first use. ARGS goes to the command: make test ARGS="-k replay"
 
-# By default, the first Python that suits.
-PYTHON ?= $(shell for python in python3 /usr/bin/python3 python3.12 python3.11 python3.10; do \
+# By default, the first Python that suits. 3.12 comes first, because its newer JAX is faster.
+PYTHONS := python3.12 $(wildcard $(HOME)/.pyenv/versions/3.12.*/bin/python) \
+  python3 /usr/bin/python3 python3.11 python3.10
+PYTHON ?= $(shell for python in $(PYTHONS); do \
   $$python -c '$(CHECK)' 2> /dev/null && echo $$python && exit; done; echo python3)
 VENV ?= .venv
 # Without a sourced ROS 2: `ros` for the Kilted wheels, or `ros-jazzy`.
