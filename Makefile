@@ -8,7 +8,7 @@ PYTHON ?= $(shell for python in $(PYTHONS); do \
 VENV ?= .venv
 # Without a sourced ROS 2: `ros` for the Kilted wheels, or `ros-jazzy`.
 WHEELS ?= ros
-# More for pip, such as version pins or `.[ray]`.
+# More for pip, such as version pins or `ray`.
 ALSO ?=
 
 ifeq ($(ROS_DISTRO),)

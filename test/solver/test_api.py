@@ -28,6 +28,8 @@ from ucenter_ros.solver import (
     state,
 )
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 PENDULUM = Problem(
     states=2,
     controls=1,

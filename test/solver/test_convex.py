@@ -24,6 +24,8 @@ from ucenter_ros.solver import (
     state,
 )
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 NX, NU, N = 3, 2, 6
 BOUND, RADIUS, ANGLE, APEX, AXIS = 0.6, 0.7, 0.6, np.array([-2.0, 0, 0]), np.array([1.0, 0, 0])
 
