@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax import export
 
 from ucenter_ros.control import program
 from ucenter_ros.control.tuning import MPCSettings
@@ -39,7 +40,7 @@ def test_the_batch_solve(method):
         return solve_batch(quadrotor.problem(), params, quadrotor.settings(method))
 
     assert objections(solve, params) == []
-    assert jax.export.export(jax.jit(solve), platforms=["cuda"])(params).platforms == ("cuda",)
+    assert export.export(jax.jit(solve), platforms=["cuda"])(params).platforms == ("cuda",)
 
 
 def test_the_control_step():
