@@ -39,3 +39,13 @@ def test_a_map_latched_earlier_is_heard_beside_a_best_effort_tracker(ros):
     tracker.publish(Int32(data=2))
     ros.wait(lambda: 2 in heard)
     assert heard == [1, 2]
+
+
+def test_an_older_latched_message_does_not_have_the_last_word(ros):
+    publisher = ros.create_publisher(Int32, "edits", LATCHED)
+    publisher.publish(Int32(data=1))
+    heard = open_inlet(ros)
+    publisher.publish(Int32(data=2))
+    ros.wait(lambda: {1, 2} <= set(heard))
+    ros.pause(0.2)
+    assert heard[-1] == 2

@@ -82,3 +82,10 @@ def test_a_simulation_forgets_the_peers_of_a_real_vehicle():
         "ROS_LOCALHOST_ONLY": "1",
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
     }
+
+
+def test_a_file_for_another_node_is_not_taken_for_the_defaults(ros, tmp_path):
+    (tmp_path / "uav1.yaml").write_text("/uav1/ucenter_mpc: {ros__parameters: {vehicle.mass: 3}}")
+    node = ros.start("mpc", arguments=["--params-file", str(tmp_path / "uav1.yaml")])
+    assert node.process.wait(ros.timeout) == 2
+    assert "nothing in it is for the node" in node.log and "/uav1/ucenter_mpc" in node.log

@@ -3,13 +3,15 @@
 rcl refuses `[5, 5, 0.5]` for its mixed types, an empty list, and anchors; the node would not start.
 """
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from ucenter_ros.control.parameter_file import MAX_BYTES, leaves
+from ucenter_ros.control.parameter_file import MAX_BYTES, SECTION, leaves, read_parameters
+from ucenter_ros.errors import InputError
 from ucenter_ros.files import read_document
 
 
@@ -25,13 +27,27 @@ def with_clean_files(arguments: Sequence[str], folder: Path) -> list[str]:
     return cleaned
 
 
+def check_addressed(arguments: Sequence[str], node: str) -> None:
+    """Refuse parameter files of which none is for the node, which would fly on the defaults."""
+    errors = []
+    for flag, path in itertools.pairwise(arguments):
+        if flag == "--params-file" and _clean(path):
+            try:
+                read_parameters(path, node)
+                return
+            except InputError as error:
+                errors.append(error)
+    if errors:
+        raise errors[0]
+
+
 _NOTHING = "/no_such_node:\n  ros__parameters:\n    use_sim_time: false\n"
 
 
 def _clean(path: str) -> dict[str, Any]:
     document: dict[str, Any] = {}
     for keys, value in leaves(path, read_document(path, MAX_BYTES)):
-        if value == [] or (value is None and keys[-1] == "ros__parameters"):
+        if value == [] or (value is None and keys[-1] == SECTION):
             continue
         if isinstance(value, list):
             mixed = {type(item) for item in value} == {int, float}

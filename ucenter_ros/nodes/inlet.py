@@ -19,11 +19,16 @@ TWIN_SECONDS = 1.0
 
 
 class Inlet:
-    """Hands each message on `topic` to `callback` once. Call `adapt` a few times a second."""
+    """Hands each message on `topic` to `callback` once. Call `adapt` a few times a second.
+
+    `read` makes the message from its bytes, in place of rclpy.
+    """
 
     def __init__(
-        self, node: Node, kind: Any, topic: str, callback: Callable[[Any], None], depth: int
-    ) -> None:
+        self, node: Node, kind: Any, topic: str, callback: Callable[[Any], None], depth: int,
+        read: Callable[[bytes], Any] | None = None,
+    ) -> None:  # fmt: skip
+        self._read = read or (lambda data: deserialize_message(data, kind))
         self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
         self._profiles = {
             "reliable": QoSProfile(depth=depth),
@@ -32,6 +37,7 @@ class Inlet:
         }
         self._readers: dict[str, Any] = {}
         self._heard: deque[tuple[float, str, int]] = deque(maxlen=depth)
+        self._spoke: dict[str, float] = {}  # when each reader last brought a message
         self.adapt()
 
     def adapt(self) -> None:
@@ -56,13 +62,19 @@ class Inlet:
             self._node.destroy_subscription(self._readers.popitem()[1])
 
     def _take(self, reader: str, data: bytes) -> None:
-        """A latching publisher reaches two readers: drop the second copy."""
+        """A latching publisher reaches two readers: drop the second copy.
+
+        Unless this reader has since brought an older message, which must not have the last word.
+        """
         now, digest = time.monotonic(), hash(data)
         while self._heard and self._heard[0][0] < now - TWIN_SECONDS:
             self._heard.popleft()
         twin = next((h for h in self._heard if h[2] == digest and h[1] != reader), None)
         if twin:
             self._heard.remove(twin)
+            if self._spoke.get(reader, 0.0) < twin[0]:
+                return
         else:
             self._heard.append((now, reader, digest))
-            self._callback(deserialize_message(data, self._kind))
+        self._spoke[reader] = now
+        self._callback(self._read(data))

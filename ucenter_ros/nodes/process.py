@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from ucenter_ros import loopback
 from ucenter_ros.errors import InputError
-from ucenter_ros.nodes.arguments import with_clean_files
+from ucenter_ros.nodes.arguments import check_addressed, with_clean_files
 
 
 def run(make_node: Callable[[], Node]) -> int:
@@ -56,6 +56,7 @@ def run(make_node: Callable[[], Node]) -> int:
         return 2
     try:
         node = make_node()
+        check_addressed(sys.argv, node.get_fully_qualified_name())
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not signalled and not loopback.orphaned():
