@@ -33,13 +33,13 @@ def in_bounds(command, settings):
 
 
 class Rig:
-    """Starts in a hover at (0, 0, 2), in still air."""
+    """Starts in a hover at (0, 0, 2), in still air unless a `wind` is given."""
 
-    def __init__(self, parameters=None, start=None, resolve=None):
+    def __init__(self, parameters=None, start=None, resolve=None, **world):
         self.settings = updated(Settings(), parameters or {})
         self.supervisor = Supervisor(self.settings, resolve)
-        still = replace(mission("dodge"), start=hover((0, 0, 2)) if start is None else start)
-        self.plant = make_plant("ideal", still, self.settings)
+        world["start"] = hover((0, 0, 2)) if start is None else start
+        self.plant = make_plant("ideal", replace(mission("dodge"), **world), self.settings)
         self.stamp = START
 
     @property

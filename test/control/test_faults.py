@@ -9,8 +9,10 @@ from rig import PERIOD, Rig
 from ucenter_ros.control import pilot
 from ucenter_ros.control.faults import TABLE
 from ucenter_ros.control.mpc import RobustMPC
+from ucenter_ros.control.program import Program
 from ucenter_ros.control.types import Goal, Level, Marker, Mode, TimedPath, Transform
 from ucenter_ros.sim.missions import hover
+from ucenter_ros.sim.wind import Wind
 
 
 def altered(where, value):
@@ -101,11 +103,16 @@ def test_odom_order(rig, back):
     assert rig.modes() == ["ok"]
 
 
-@pytest.mark.parametrize("age, faults", [(0.3, {"odom_late"}), (0.05, set()), (90, set())])
-def test_odom_late(age, faults):
-    rig = Rig()
-    assert rig.modes(2, lambda o: o._replace(stamp=o.stamp - round(age * 1e9))) == ["ok"] * 2
-    assert set(rig.faults()) == faults
+@pytest.mark.parametrize(
+    "age, steps, delay, late",
+    [(0.3, 2, 0, True), (0.05, 2, 0, False), (90, 2, 0, False), (0.08, 60, 0.02, True),
+     (0.08, 60, 0.06, False)],
+)  # fmt: skip
+def test_odom_late(age, steps, delay, late):
+    rig = Rig({"vehicle.command_delay": delay})
+    modes = rig.modes(steps, lambda o: o._replace(stamp=o.stamp - round(age * 1e9)))
+    assert modes == ["ok"] * steps
+    assert set(rig.faults()) == ({"odom_late"} if late else set())
 
 
 @pytest.mark.parametrize(
@@ -178,6 +185,16 @@ def test_solve_failed(rig, break_solver):
     broken.undo()
     assert set(rig.modes(200)) == {"ok"}
     assert np.linalg.norm(rig.position - (2, 0, 2)) < 0.3 and not rig.faults()
+
+
+def test_a_solve_that_diverges_is_not_flown(rig, monkeypatch):
+    solve = Program.__call__
+
+    def tumbling(self, tuning, now, *rest):
+        return solve(self, tuning, now._replace(sigma=300.0), *rest)
+
+    monkeypatch.setattr(Program, "__call__", tumbling)
+    assert rig.modes(40)[-1] == "brake" and "diverged" in rig.faults()["solve_failed"]
 
 
 def test_braking(rig, monkeypatch):
@@ -264,6 +281,31 @@ def test_no_route():
     assert rig.supervisor.plan.x[:, 0].max() < 1.15
 
 
+def test_no_headway():
+    rig = Rig({"supervisor.max_rate": 10})
+    rig.supervisor.set_target(goal(3, 0, 2), rig.now)
+    held = altered(slice(13), hover((0, 0, 2)))
+    rig.fly(290, held)
+    assert "no_headway" not in rig.faults()
+    assert "ok" in rig.modes(30, held) and "3.0 m short" in rig.faults()["no_headway"]
+
+
+def test_path_behind():
+    rig = Rig({"supervisor.max_rate": 50})
+    rig.supervisor.edit_obstacles([Marker(type=1, position=(2, 0, 2), scale=(1, 1, 8))], rig.now)
+    rig.supervisor.set_target(line([0, 10], (15, 0, 2)), rig.now)
+    rig.fly(700)
+    assert "path_behind" in [fault.code for fault in rig.supervisor.events()]
+    assert np.linalg.norm(rig.position - (10.5, 0, 2)) < 0.3 and not rig.faults()
+
+
+def test_disturbance_limit():
+    rig = Rig({"limits.tilt": 0.2, "supervisor.max_rate": 50}, wind=Wind((0, 3, 0)))
+    rig.fly(500)
+    assert "disturbance_limit" in rig.faults()
+    assert np.linalg.norm(rig.position - (0, 0, 2)) < 0.1
+
+
 def test_inside_margin(rig):
     rig.supervisor.edit_obstacles([Marker(position=(1.1, 0, 2), scale=(2, 2, 2))], rig.now)
     rig.fly(20)
@@ -317,6 +359,28 @@ def test_obstacle_frame():
     rig.fly(70)
     assert rig.supervisor.plan.clearance == pytest.approx(3.5, abs=0.05)
     assert "obstacle_frame" not in rig.faults()
+
+
+def test_obstacle_late(rig):
+    for age, faults in ((3, set()), (2, {"obstacle_late"})):  # the first may have been latched
+        marker = Marker(position=(3, 0, 2), stamp=rig.stamp - age * 10**9)
+        rig.supervisor.edit_obstacles([marker], rig.now)
+        rig.fly()
+        assert set(rig.faults()) == faults
+    assert rig.supervisor.plan.clearance == pytest.approx(2.5, abs=0.01)
+
+
+def test_obstacles_dense():
+    rig = Rig({"supervisor.max_rate": 25})
+    floor = np.mgrid[-2:6:0.07, -2:2:0.07, 1:2].reshape(3, -1).T
+    wall = np.mgrid[3:4, -2:2:0.07, 1:5:0.07].reshape(3, -1).T
+    points = np.vstack([floor, wall])
+    rig.supervisor.edit_obstacles([Marker(type=7, scale=(0.1,) * 3, points=points)], rig.now)
+    rig.supervisor.set_target(goal(6, 0, 2), rig.now)
+    for _ in range(30):
+        rig.fly(10)
+        assert np.linalg.norm(points - rig.position, axis=1).min() > 0.4
+    assert "obstacles_dense" in rig.faults() and rig.position[0] > 1
 
 
 def test_obstacle_label(rig):

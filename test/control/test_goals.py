@@ -56,3 +56,9 @@ def test_a_path_is_interpolated_and_its_yaw_takes_the_short_way():
     path = TimedPath(1.7e9 + np.arange(3.0), np.outer([0, 1, 3], [1, 0, 0]), np.array([0, 3, -3]))
     assert sample_path(path, 1.7e9 + np.array([-1, 0.5, 1.5, 9]))[:, 0].tolist() == [0, 0.5, 2, 3]
     assert path_yaw(path, 1.7e9 + 1.5) == pytest.approx(np.pi)
+
+
+def test_a_goal_just_under_a_ceiling_goes_down_and_not_through_it():
+    ceiling = solids([BOX], [(0, 0, 2.7)], [(10, 10, 0.5)])
+    point, _ = safe_goal(np.array([0, 0, 2.0]), VEHICLE, ceiling, 0.0, Settings())
+    assert point == pytest.approx((0, 0, 1.6), abs=0.01)

@@ -235,3 +235,17 @@ def test_no_sequence_of_messages_gives_a_command_out_of_bounds(events):
         commands.append(supervisor.tick(now))
         supervisor.report(now)
     assert commands[0] and all(in_bounds(command, Settings()) for command in commands if command)
+
+
+def test_what_comes_before_activation_is_placed_where_its_frame_then_was():
+    body = [Transform(np.array([-8.0, 0, 2]), np.array([1.0, 0, 0, 0]))]
+    rig = Rig(resolve=lambda *_: body[-1])
+    rig.supervisor.edit_obstacles([Marker(position=(3, 0, 0), frame="base_link")], rig.now)
+    rig.supervisor.set_target(Goal(np.array([0, 2.0, 0]), None, "base_link"), rig.now)
+    rig.supervisor.listen(message(hover((-8, 0, 2)), rig.stamp), rig.now)
+    body.append(body[0]._replace(translation=rig.position.copy()))
+    rig.stamp += 15 * 10**9
+    rig.supervisor.reset()
+    rig.fly()
+    assert np.allclose(rig.supervisor.obstacles.center, (-5, 0, 2))
+    assert np.allclose(rig.supervisor.plan.goal, (-8, 2, 2))

@@ -128,3 +128,14 @@ def test_simulate_repeats_a_seed_and_fails_a_flight_that_falls_short(capsys, tmp
     code, lines = simulate("--duration", "1", "--runs", "2", "--jobs", "1", "--seed", "4")
     assert code == 1 and lines[-1].endswith("4, 5")
     assert simulate("--set", "vehicle.mas=2")[0] == 2
+
+
+@pytest.mark.parametrize("limit", [{"limits.tilt": 0.3}, {"mpc.disturbance_sigma": 4}])
+def test_scenarios_beyond_the_limits_do_not_drag_a_hover_away(limit):
+    flight = flown(trip((0, 0, 2), 6, wind=Wind((0, 2.5, 0))), limit, linger=np.inf)
+    assert flight.distance[-1] < 0.1
+
+
+def test_a_low_speed_limit_is_flown():
+    flight = flown(trip((5, 0, 2), 3), {"limits.speed": 0.3})
+    assert 0.23 < flight.state[-1, 3] < 0.3

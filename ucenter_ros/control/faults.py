@@ -31,9 +31,10 @@ TABLE = {
     "odom_order": Row(WARN, "A repeated or older stamp.", "The message is dropped."),
     "odom_late": Row(
         WARN,
-        "A stamp that is older on arrival than `supervisor.odom_timeout`, by less than 10 s. "
-        "More is taken for another clock.",
-        "Flies on. Add a steady delay to `vehicle.command_delay`.",
+        "Stamps are steadily 30 ms older on arrival than `vehicle.command_delay` allows for, or "
+        "one is older than `supervisor.odom_timeout`. Over 10 s is taken for another clock.",
+        "Flies on, since the clocks may merely differ. A real delay can crash the vehicle: add it "
+        "to `vehicle.command_delay`.",
     ),
     "odom_jump": Row(
         WARN,
@@ -63,7 +64,7 @@ TABLE = {
     ),
     "solve_failed": Row(
         WARN,
-        "A solve fails, raises an error or is not finite.",
+        "A solve diverges, raises an error or is not finite.",
         "`fallback`: the last good plan, for at most `supervisor.fallback_time`. "
         "The next solve starts clean.",
     ),
@@ -95,6 +96,19 @@ TABLE = {
         WARN, "The goal is outside the geofence.", "Flies to the nearest safe point."
     ),
     "no_route": Row(WARN, "No open route to the goal is found.", "Stops short, and keeps looking."),
+    "no_headway": Row(
+        WARN, "The vehicle has stood short of its goal or path for 3 s.", "Keeps trying."
+    ),
+    "path_behind": Row(
+        WARN,
+        "An obstacle, the fence or a limit holds the vehicle 2 m from where a timed path is.",
+        "Flies a route to a point one second ahead on the path, until it is within 1 m again.",
+    ),
+    "disturbance_limit": Row(
+        WARN,
+        "A hover in the estimated disturbance needs more tilt or thrust than is allowed.",
+        "Tilts as far as holding its place takes. For lack of thrust, it sinks.",
+    ),
     "inside_margin": Row(WARN, "The vehicle is inside an obstacle's margin.", "Moves out of it."),
     "outside_fence": Row(WARN, "The vehicle is outside the geofence.", "Flies back."),
     "plan_too_close": Row(
@@ -112,6 +126,17 @@ TABLE = {
         ERROR,
         "A marker's frame cannot be resolved.",
         "Likewise, until the frame can be resolved.",
+    ),
+    "obstacle_late": Row(
+        WARN,
+        "A marker's update is 0.5 to 10 s old on arrival: its source is slow, or sends more than "
+        "the node can take.",
+        "It is used as it comes.",
+    ),
+    "obstacles_dense": Row(
+        WARN,
+        "More than 2048 solids are within the distance needed to stop.",
+        "Slows, so that it can stop among the 2048 nearest, which are all that the plan knows.",
     ),
     "obstacle_label": Row(WARN, "A marker is a text or an arrow.", "It is not an obstacle."),
 }

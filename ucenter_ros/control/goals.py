@@ -25,10 +25,10 @@ def safe_goal(
     point, margin = fenced, settings.obstacles.margin
     table = geometry.tabulate(obstacles, fenced, time)
     table = table[:, np.linalg.norm(obstacles.velocity, axis=1) < _PASSING]
-    if table.size and _gaps(table, np.zeros(3)).min() < margin:
+    if table.size and (gap := _gaps(table, np.zeros(3)).min()) < margin:
         reasons.append(("goal_in_obstacle", "inside an obstacle or its margin"))
-        if low[2] == -NO_FENCE:  # without a floor, the ground may be anywhere below
-            low[2] = fenced[2] - inset[2]
+        if low[2] == -NO_FENCE:  # the ground may be anywhere: go down only to leave a margin
+            low[2] = fenced[2] - inset[2] - (margin + _SPARE - gap if gap > 0 else 0)
         bounds = low + inset - fenced, high - inset - fenced
         free = _nearest_free(table, margin, *bounds, vehicle - fenced)
         point = vehicle if free is None else fenced + free

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ucenter_ros.control import spatial
+from ucenter_ros.control import spatial, voxels
 from ucenter_ros.control.spatial import Floats, Pose
 from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Marker, Obstacles
 
@@ -47,6 +47,11 @@ def same_points(a: Marker, b: Marker) -> bool:
     return a.points is b.points or np.array_equal(_points(a), _points(b))
 
 
+def same_solids(a: Marker, b: Marker) -> bool:
+    """Whether they say the same but for their stamps, lifetimes and frames."""
+    return a[:7] == b[:7] and same_points(a, b)
+
+
 def pose(marker: Marker, frame: Pose) -> Pose:
     """Its pose, given that of its frame. As in RViz, an all-zero quaternion is no rotation."""
     q = marker.orientation
@@ -63,8 +68,12 @@ def rows(marker: Marker, placed: Pose, velocity: Floats, time: float) -> np.ndar
     row = np.array([[_SHAPES[marker.type], *placed[0], *half, *rotation, *velocity, time]])
     if marker.type not in (_CUBE_LIST, _SPHERE_LIST):
         return row
-    solids = row.repeat(count(marker), axis=0)
-    solids[:, _CENTER] += _points(marker) @ np.reshape(rotation, (3, 3)).T
+    points, halves = _points(marker), np.array(half)
+    if marker.type == _CUBE_LIST and min(half) > 1e-6:
+        points, halves = voxels.merged(points, 2 * halves)
+    solids = row.repeat(len(points), axis=0)
+    solids[:, _HALF] = halves
+    solids[:, _CENTER] += points @ np.reshape(rotation, (3, 3)).T
     return solids
 
 

@@ -34,6 +34,8 @@ def follow(last: Motion | None, time: float, seen: Floats, settings: ObstacleSet
     """
     if last is None or abs(dt := time - last.time) > settings.velocity_timeout:
         return Motion(time, seen)
+    if dt >= _INSTANT and last.velocity is STILL and seen == last.position:
+        return Motion(time, seen, STILL, last.span + dt)
     if dt < _INSTANT:
         near = math.dist(seen, last.position) <= settings.max_speed * (abs(dt) + _MEMORY)
         return last if near else Motion(time, seen)

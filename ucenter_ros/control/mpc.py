@@ -2,47 +2,27 @@
 
 import copy
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
 
-from ucenter_ros.control import geometry, goals, route
+from ucenter_ros.control import authority, geometry, goals, route
+from ucenter_ros.control.guidance import Guidance
 from ucenter_ros.control.half_spaces import CAPACITY
 from ucenter_ros.control.observer import MAX_GAP, Estimate, observe
 from ucenter_ros.control.packing import pack
 from ucenter_ros.control.plan import RATE_LOOKAHEAD, Plan
-from ucenter_ros.control.program import EMPTY_TABLE, knobs, program
+from ucenter_ros.control.program import knobs, program
 from ucenter_ros.control.rotors import Rotors, allocate
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.step import Inputs, Outputs
+from ucenter_ros.control.surroundings import Surroundings, survey
 from ucenter_ros.control.types import NO_OBSTACLES, Goal, Obstacles, TimedPath
 
-_ORIGIN_RANGE = 4.0  # m from the origin at which a new one is taken
-_TABLE_SECONDS = 10.0  # or after this long, so that float32 holds the obstacles' motion
-_GOAL_SECONDS = 0.25  # between checks of one goal against changing obstacles
 _SHUT_SECONDS = 1.0  # without a route before that is reported
 _TOLERANCE = 0.1  # m by which a margin or fence may be crossed before that is reported
-
-
-class _Frame(NamedTuple):
-    """The origin, and the obstacles as the device has them."""
-
-    origin: np.ndarray
-    time: float
-    obstacles: Obstacles
-    table: jax.Array
-
-
-class _Aim(NamedTuple):
-    """A goal, what it was checked against, and the safe point that it became."""
-
-    asked: list[float]
-    time: float
-    obstacles: Obstacles
-    settings: Settings
-    point: np.ndarray
-    notes: goals.Notes
+_DIVERGED = 10.0  # a defect; those of hard manoeuvres stay near 1
 
 
 class RobustMPC:
@@ -51,6 +31,7 @@ class RobustMPC:
     def __init__(self, settings: Settings) -> None:
         self._program = program(settings.mpc)
         self._times = settings.mpc.dt * np.arange(settings.mpc.horizon + 2)
+        self._guidance = Guidance(self._times, settings)
         self.retune(settings)
         self.reset()
         self.step(0.0, np.eye(13)[6], NO_OBSTACLES, Goal(np.zeros(3)))
@@ -59,13 +40,15 @@ class RobustMPC:
     def __copy__(self) -> "RobustMPC":
         """An independent controller that shares the compiled step."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _rotors=copy.copy(self._rotors))
+        vars(twin).update(vars(self))
+        twin._rotors, twin._guidance = copy.copy(self._rotors), copy.copy(self._guidance)
         return twin
 
     def retune(self, settings: Settings) -> None:
         """Take new values of the live parameters."""
-        self._settings = settings
+        self._settings = self._guidance.settings = settings
         self._knobs = jax.device_put(pack(knobs(settings)))
+        self._pace = authority.pace(settings)
         self._inertia = np.array([settings.vehicle.mass, *settings.vehicle.inertia])
         self._fence = np.array([settings.limits.fence_min, settings.limits.fence_max])
 
@@ -73,15 +56,15 @@ class RobustMPC:
         """Forget the plan, the commands sent and the disturbance."""
         self._rotors = Rotors(self._settings.vehicle)
         self._estimate: Estimate | None = None
-        self._yaw: float | None = None
+        self._guidance = Guidance(self._times, self._settings)
         self.restart()
 
     def restart(self) -> None:
         """Forget the plan and the last state, but not the disturbance, the commands or the yaw."""
         if self._estimate is not None:
             self._estimate = self._estimate._replace(time=-math.inf)
-        self._frame: _Frame | None = None
-        self._aim: _Aim | None = None
+        self._near: Surroundings | None = None
+        self._guidance.restart()
         self._memory, self._solved, self._open, self._round = self._program.blank, -math.inf, 0.0, 0
 
     def applied(self, time: float, wrench: np.ndarray) -> None:
@@ -100,64 +83,54 @@ class RobustMPC:
         """The plan from a finite state: position, world velocity, unit quaternion, body rates."""
         disturbance = self.observe(time, state).disturbance
         fresh = not 0 <= time - self._solved <= MAX_GAP
-        before = self._frame
-        self._frame = frame = _reframe(before, time, state[:3], obstacles)
-        goal, yaw, path, notes = self._resolve(time, state, obstacles, target)
+        before = self._near
+        self._near = near = survey(before, time, state[:3], obstacles)
+        goal, yaw, path, notes = self._guidance.resolve(time, state, obstacles, target)
+        cruise, sigma, cramped = self._room(near, disturbance)
+        if cruise < self._pace[0]:
+            path = _slowed(path, state[:3], cruise * self._times)
         delay, rotors = self._settings.vehicle.command_delay, self._rotors
         middle, end = time + delay / 2, time + delay
         now = Inputs(
             fresh=fresh,
             elapsed=0.0 if fresh else time - self._solved,
-            moved=frame.origin - (before or frame).origin,
+            moved=near.origin - (before or near).origin,
             round=self._round,
-            state=np.concatenate([state[:3] - frame.origin, state[3:]]),
+            state=np.concatenate([state[:3] - near.origin, state[3:]]),
             acting=(rotors.mean(time, middle), rotors.mean(middle, end), rotors.at(end)),
             disturbance=disturbance,
-            goal=_nearer(goal - frame.origin),
+            goal=_nearer(goal - near.origin),
             yaw=yaw,
             timed=path is not None,
-            path=np.zeros((len(self._times), 3)) if path is None else _nearer(path - frame.origin),
-            fence=(self._fence - frame.origin).clip(-geometry.FAR, geometry.FAR),
+            path=np.zeros((len(self._times), 3)) if path is None else _nearer(path - near.origin),
+            fence=(self._fence - near.origin).clip(-geometry.FAR, geometry.FAR),
             used=min(len(obstacles.shape), CAPACITY),
-            age=time - frame.time,
+            age=time - near.time,
+            cruise=cruise,
+            sigma=sigma,
+            tilt=authority.tilt(self._settings, disturbance),
         )
-        self._memory, outputs = self._program(self._knobs, now, frame.table, self._memory)
+        self._memory, outputs = self._program(self._knobs, now, near.table, self._memory)
         self._round = (self._round + 1) % route.ROUNDS
-        if outputs is None:
+        if outputs is None or outputs.checks[3] > _DIVERGED:
             self._solved = -math.inf
             return self._failure(time, goal, disturbance)
         self._solved = time
         if fresh or not outputs.checks[2]:
             self._open = time
-        outputs.x[:, :3] += frame.origin
-        return self._plan(time, state, outputs, goal, disturbance, notes)
+        outputs.x[:, :3] += near.origin
+        return self._plan(time, state, outputs, goal, disturbance, notes + cramped)
 
-    def _resolve(
-        self, time: float, state: np.ndarray, obstacles: Obstacles, target: Goal | TimedPath
-    ) -> tuple[np.ndarray, float, np.ndarray | None, goals.Notes]:
-        """The safe goal, the yaw to hold, the timed positions while a path runs, and notes."""
-        path = None
-        if isinstance(target, TimedPath):
-            vehicle = self._settings.vehicle
-            acts = time + vehicle.command_delay + vehicle.motor_time_constant
-            if acts < target.times[-1]:
-                path = goals.sample_path(target, acts + self._times)
-            target = Goal(target.positions[-1], goals.path_yaw(target, acts + 0.5))
-        if target.yaw is not None:
-            self._yaw = math.remainder(target.yaw, math.tau)
-        elif self._yaw is None:
-            w, z = state[[6, 9]] * math.copysign(1, state[6] or state[9])
-            self._yaw = 2 * math.atan2(z, w)
-        aim, asked = self._aim, target.position.tolist()
-        if (
-            aim is None
-            or aim.asked != asked
-            or aim.settings is not self._settings
-            or (aim.obstacles is not obstacles and not 0 <= time - aim.time < _GOAL_SECONDS)
-        ):
-            safe = goals.safe_goal(target.position, state[:3], obstacles, time, self._settings)
-            self._aim = aim = _Aim(asked, time, obstacles, self._settings, *safe)
-        return aim.point, self._yaw, path, aim.notes
+    def _room(self, near: Surroundings, wind: np.ndarray) -> tuple[float, float, goals.Notes]:
+        """The speed that the known obstacles allow, and the spread that the limits allow."""
+        (cruise, acceleration), notes = self._pace, goals.Notes()
+        if (safe := near.safe_speed(self._settings.obstacles.margin, acceleration)) < cruise:
+            text = f"over {CAPACITY} solids are within {max(near.known, 0):.1f} m"
+            cruise, notes = safe, (("obstacles_dense", f"{text}: slowing to {safe:.1f} m/s"),)
+        if (spare := authority.spare(self._settings, wind)) < 0:
+            text = "the disturbance needs more than limits.tilt or the thrust allows"
+            notes += (("disturbance_limit", text),)
+        return cruise, authority.sigma(self._settings, spare), notes
 
     def _plan(
         self, time: float, state: np.ndarray, outputs: Outputs, goal: np.ndarray,
@@ -194,28 +167,14 @@ class RobustMPC:
         return Plan._make([False, time, self._settings.mpc.dt, *unknown, *known, *[nan] * 5, ()])
 
 
+def _slowed(path: np.ndarray | None, position: np.ndarray, reach: np.ndarray) -> np.ndarray | None:
+    """The timed positions, each brought within its reach of the vehicle."""
+    if path is None:
+        return None
+    share = reach / (np.linalg.norm(path - position, axis=1) + 1e-6)
+    return position + (path - position) * np.minimum(share, 1)[:, None]
+
+
 def _nearer(points: np.ndarray) -> np.ndarray:
     """The points, brought within float32's comfort along their own directions."""
     return points * (geometry.FAR / max(np.abs(points).max(), geometry.FAR))
-
-
-def _reframe(
-    frame: _Frame | None, time: float, position: np.ndarray, obstacles: Obstacles
-) -> _Frame:
-    """The frame if it still serves; otherwise one at the vehicle, nearest obstacles first."""
-    if (
-        frame is not None
-        and frame.obstacles is obstacles
-        and 0 <= time - frame.time < _TABLE_SECONDS
-        and math.dist(position, frame.origin) < _ORIGIN_RANGE
-    ):
-        return frame
-    solids = geometry.tabulate(obstacles, position, time)
-    if solids.shape[1] > route.OBSTACLES:
-        # Where each could be within two seconds counts, so that a fast one is not left out.
-        gaps = geometry.distance(np, solids, np.zeros(3), refine=0)
-        gaps -= 2 * np.linalg.norm(obstacles.velocity, axis=1)
-        solids = solids[:, np.argsort(gaps)[:CAPACITY]]
-    table = EMPTY_TABLE.copy()
-    table[:, : solids.shape[1]] = solids
-    return _Frame(position.copy(), time, obstacles, jax.device_put(table))

@@ -13,6 +13,7 @@ CONFIRMATIONS = 3  # messages in a row that must agree before a jump is believed
 MAX_SPEED, MAX_RATE = 150.0, 100.0  # m/s and rad/s
 MAX_TURN = 0.5  # rad; a larger step in attitude, beyond what the fastest turn explains, is a jump
 MAX_LEAP = 1.0  # s by which stamps may outrun the node's clock from one message to the next
+_LATE = 0.03  # s by which the usual age of a message may exceed vehicle.command_delay
 OTHER_CLOCK = 10.0  # s; a stamp this far from the node's time is on another clock
 _ACCELERATION, _TURN_RATE = 20.0, 20.0  # m/s^2 and rad/s that no flight is expected to exceed
 
@@ -41,6 +42,7 @@ class Gate:
         self.previous: Reading | None = None  # the one that `last` continues
         self.jumps: set[str] = set()  # codes of the jumps believed; the caller clears it
         self._suspects: list[Reading] = []
+        self._age = 0.0  # on arrival, over the last fifty messages or so
 
     def admit(
         self, odometry: Odometry, now: float, settings: Settings, faults: Faults
@@ -49,6 +51,7 @@ class Gate:
         reading = _read(odometry, now, settings, faults)
         if reading is None:
             return None
+        self._note_age(now - reading.stamp * 1e-9, settings, faults)
         previous = self.last
         if previous and (objection := _objection(previous, reading, settings)):
             code, text = objection
@@ -70,6 +73,20 @@ class Gate:
         self.previous, self.last = previous, reading
         return reading
 
+    def _note_age(self, age: float, settings: Settings, faults: Faults) -> None:
+        if not 0 <= age < OTHER_CLOCK:
+            return
+        self._age += 0.02 * (age - self._age)
+        delay = settings.vehicle.command_delay
+        if age > max(settings.supervisor.odom_timeout, delay + _LATE):
+            late = age
+        elif self._age > delay + _LATE:
+            late = self._age
+        else:
+            return
+        text = f"the odometry is {late:.2f} s old when it arrives"
+        faults.note("odom_late", f"{text}, but vehicle.command_delay is {delay:g}")
+
 
 def _read(odometry: Odometry, now: float, settings: Settings, faults: Faults) -> Reading | None:
     state, derived = odometry.state.tolist(), settings.odom.derive_twist
@@ -85,12 +102,10 @@ def _read(odometry: Odometry, now: float, settings: Settings, faults: Faults) ->
     elif odometry.frame.endswith("_ned"):
         flaw = f"frame is '{odometry.frame}', but z must point up"
     else:
-        stamp, age = odometry.stamp, now - odometry.stamp * 1e-9
+        stamp = odometry.stamp
         if not stamp and now > 0:
             faults.note("odom_unstamped", "the odometry has no stamp: using its time of arrival")
             stamp = round(now * 1e9)
-        elif settings.supervisor.odom_timeout < age < OTHER_CLOCK:
-            faults.note("odom_late", f"the odometry is {age:.2f} s old when it arrives")
         frames = odometry.frame, odometry.child_frame
         return Reading(stamp, faults.time, position, spatial.unit(q), linear, angular, *frames)
     faults.note("odom_invalid", f"the odometry's {flaw}")

@@ -92,7 +92,7 @@ class Pilot:
         if plan.ok and math.isfinite(sum(part.sum() for part in parts)):
             return plan, ""
         self.mpc.restart()
-        return None, "the solve failed, or its result was not finite"
+        return None, "the solve diverged, or its result was not finite"
 
     def _hover(self) -> np.ndarray:
         thrust = self.settings.vehicle.mass * (GRAVITY - self._disturbance[2])

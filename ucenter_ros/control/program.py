@@ -1,7 +1,6 @@
 """The compiled step, and the settings in the form that it takes them."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ucenter_ros.control import geometry
+from ucenter_ros.control import authority, geometry
 from ucenter_ros.control.half_spaces import CAPACITY
 from ucenter_ros.control.packing import Layout, pack
 from ucenter_ros.control.route import ROUNDS
-from ucenter_ros.control.settings import GRAVITY, Settings
+from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.step import Inputs, Knobs, Memory, Outputs, blank_memory, step
 from ucenter_ros.control.tuning import MPCSettings
 from ucenter_ros.solver import fast_jit
@@ -29,23 +28,18 @@ EMPTY_TABLE[geometry.ROTATION] = np.eye(3).reshape(9, 1)
 def knobs(settings: Settings) -> Knobs:
     """What the settings mean for the step. The plan leaves some of the rotors' range unused."""
     vehicle, limits, weights = settings.vehicle, settings.limits, settings.weights
-    lift = GRAVITY + 0.85 * (vehicle.max_thrust / vehicle.mass - GRAVITY)
     turn = np.divide(vehicle.max_torque, vehicle.inertia) * (0.6, 0.6, 0.3)
-    sideways = min(GRAVITY * math.tan(limits.tilt), math.sqrt(lift**2 - GRAVITY**2), 10.0)
     return Knobs(
         inertia=vehicle.inertia,
         delay=vehicle.command_delay,
         lag=vehicle.motor_time_constant,
         weights=list(vars(weights).values()),
-        control_min=[0.2 * GRAVITY, *-turn],
-        control_max=[lift, *turn],
+        control_min=[authority.LEAST_LIFT, *-turn],
+        control_max=[authority.most_lift(settings), *turn],
         speed=limits.speed,
-        tilt=limits.tilt,
         body_rate=limits.body_rate,
-        cruise=0.9 * limits.speed,
-        acceleration=0.4 * sideways,
+        acceleration=authority.pace(settings)[1],
         margin=settings.obstacles.margin,
-        sigma=settings.mpc.disturbance_sigma,
         tube_margin=settings.mpc.tube_margin,
     )
 
@@ -56,7 +50,7 @@ def _layouts(shape: MPCSettings) -> tuple[Inputs, Layout[Outputs]]:
     idle = Inputs(
         fresh=1, elapsed=0, moved=zero(3), round=0, state=zero(13), acting=zero((3, 4)),
         disturbance=zero(6), goal=zero(3), yaw=0, timed=0, path=zero((nodes + 1, 3)),
-        fence=zero((2, 3)), used=0, age=0,
+        fence=zero((2, 3)), used=0, age=0, cruise=1, sigma=0, tilt=1,
     )  # fmt: skip
     return idle, Layout(Outputs(zero((nodes, 13)), zero((nodes - 1, 4)), zero((nodes, 3)), zero(6)))
 

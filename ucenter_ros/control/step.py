@@ -24,7 +24,7 @@ _LEASH = 1.5  # m; how much further than the vehicle can get a timed path may pu
 
 
 class Knobs(NamedTuple):
-    """The settings that are data: see `mpc.knobs`."""
+    """The settings that are data: see `program.knobs`."""
 
     inertia: Any
     delay: Any
@@ -33,12 +33,9 @@ class Knobs(NamedTuple):
     control_min: Any
     control_max: Any
     speed: Any
-    tilt: Any
     body_rate: Any
-    cruise: Any
     acceleration: Any
     margin: Any
-    sigma: Any
     tube_margin: Any
 
 
@@ -59,6 +56,9 @@ class Inputs(NamedTuple):
     fence: Any  # (2, 3)
     used: Any  # columns of the obstacles' table
     age: Any  # s since the table was made
+    cruise: Any  # m/s of the reference
+    sigma: Any  # of the scenarios' disturbances
+    tilt: Any  # the largest
 
 
 class Memory(NamedTuple):
@@ -95,10 +95,10 @@ def step(
     planes = half_spaces.choose(scene, path, times, knobs.margin, extra, shape.half_spaces)
 
     noise = np.pad(formulation.spread(shape.scenarios), ((0, 0), (0, 3)))
-    disturbances = now.disturbance + knobs.sigma * noise
+    disturbances = now.disturbance + now.sigma * noise
     result = solve_scenarios(
         formulation.problem(shape),
-        _scenarios(start, disturbances, reference, planes, knobs, now.fence, times),
+        _scenarios(start, disturbances, reference, planes, knobs, now, times),
         formulation.solver_settings(shape),
         memory.warm,
         shared_steps=shape.shared_steps,
@@ -194,7 +194,7 @@ def _guide(
     floor = jnp.where(low[2] > start[2] - 100, low[2] + 0.3, -jnp.inf)
     lowest = jnp.minimum(start[2], now.goal[2])
     bounds = low.at[2].set(jnp.where(jnp.isinf(floor), lowest, jnp.minimum(floor, lowest))), high
-    pace = route.Pace(knobs.cruise, knobs.acceleration)
+    pace = route.Pace(now.cruise, knobs.acceleration)
     legs, open_ = route.improve(
         memory.corners, now.round.astype(int), start, now.goal, scene, knobs.margin, bounds, pace
     )
@@ -217,7 +217,7 @@ def _guide(
 
 def _scenarios(
     start: Array, disturbances: Array, reference: Array, planes: tuple[Array, Array], knobs: Knobs,
-    fence: Array, times: Array,
+    now: Inputs, times: Array,
 ) -> Scenario:  # fmt: skip
     """A limit that the vehicle is already beyond closes in on it at a rate that it can follow."""
     lift = jnp.linalg.norm(jnp.array([0, 0, GRAVITY]) - disturbances[:, :3], axis=1)
@@ -232,10 +232,10 @@ def _scenarios(
         heading=jnp.column_stack([jnp.cos(reference[:, 6] / 2), jnp.sin(reference[:, 6] / 2)]),
         normals=planes[0],
         offsets=planes[1],
-        fence_min=jnp.minimum(fence[0], start[:3] + ESCAPE_SPEED * late[:, None]),
-        fence_max=jnp.maximum(fence[1], start[:3] - ESCAPE_SPEED * late[:, None]),
+        fence_min=jnp.minimum(now.fence[0], start[:3] + ESCAPE_SPEED * late[:, None]),
+        fence_max=jnp.maximum(now.fence[1], start[:3] - ESCAPE_SPEED * late[:, None]),
         speed=jnp.maximum(knobs.speed, jnp.linalg.norm(start[3:6]) - knobs.acceleration * late),
-        lean=jnp.maximum(jnp.sin(knobs.tilt / 2), jnp.linalg.norm(start[7:9]) - times),
+        lean=jnp.maximum(jnp.sin(now.tilt / 2), jnp.linalg.norm(start[7:9]) - times),
         body_rate=knobs.body_rate,
         control_min=knobs.control_min,
         control_max=knobs.control_max,

@@ -136,9 +136,17 @@ class Supervisor:
                 return None
         if self._gate.jumps:
             self._after_jump()
+        if answered is False and self.mode is Mode.WAITING:
+            self._anchor(reading)
         if answered is False or reading.stamp < self._due:
             return None
         return self._answer(reading)
+
+    def listen(self, odometry: Odometry, now: float) -> None:
+        """Take odometry while someone else flies, to place goals and markers as they come."""
+        self._advance(now)
+        if reading := self._gate.admit(odometry, self._now, self.settings, self._faults):
+            self._anchor(reading)
 
     def tick(self, now: float) -> Command | None:
         """Call it often while no odometry comes. It returns the commands of a coast."""
@@ -213,6 +221,15 @@ class Supervisor:
             self._break_off()
         self._gate.jumps.clear()
 
+    def _anchor(self, reading: Reading) -> None:
+        self._place_obstacles(reading)
+        self._targets.anchor(reading)
+
+    def _place_obstacles(self, reading: Reading) -> None:
+        self.obstacles = self._tracks.obstacles(
+            reading.frame, reading.stamp * 1e-9, reading.heard, self.settings.obstacles
+        )
+
     def _answer(self, reading: Reading) -> Command | None:
         rules, faults = self.settings.supervisor, self._faults
         period = 1 / rules.max_rate
@@ -232,9 +249,9 @@ class Supervisor:
             progress = spent / rules.blend_time if rules.blend_time else 1.0
             self._pilot.retune(blend(origin, self.settings, progress))
             self._blend = (origin, spent) if progress < 1 else None
-        self.obstacles = self._tracks.obstacles(
-            reading.frame, reading.stamp * 1e-9, reading.heard, self.settings.obstacles
-        )
+        if self.mode is Mode.WAITING:
+            self._tracks.halt()  # as `reset` does, which a replay cannot see
+        self._place_obstacles(reading)
         target = self._targets.current(reading, self._now)
         self._tracks.note_faults(faults)
         self._targets.note_faults(faults)

@@ -62,6 +62,16 @@ class Targets:
             self._hold = Goal(np.array(reading.position), spatial.heading(reading.attitude))
         return self._hold
 
+    def anchor(self, reading: Reading) -> None:
+        """Put a waiting target in the odometry's frame now, before its own frame moves on."""
+        asked = self._asked
+        if asked is None or asked.frame in ("", reading.frame) or reading.heard < self._retry_due:
+            return
+        if origin := spatial.look_up(self._resolve, reading.frame, asked.frame, 0):
+            self._asked = _moved(asked, origin)._replace(frame=reading.frame)
+        else:
+            self._retry_due = reading.heard + _RETRY
+
     def hold_anew(self) -> None:
         """Without a target, hold the next pose instead of flying back to an earlier one."""
         self._hold = None

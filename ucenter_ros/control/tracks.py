@@ -13,6 +13,7 @@ import numpy as np
 from ucenter_ros.control import markers, spatial
 from ucenter_ros.control.faults import Faults
 from ucenter_ros.control.motion import STILL, Motion, follow
+from ucenter_ros.control.odometry import OTHER_CLOCK
 from ucenter_ros.control.settings import ObstacleSettings
 from ucenter_ros.control.spatial import Pose
 from ucenter_ros.control.types import NO_OBSTACLES, Marker, Obstacles, Resolver
@@ -20,6 +21,7 @@ from ucenter_ros.control.types import NO_OBSTACLES, Marker, Obstacles, Resolver
 MAX_SOLIDS = 20_000
 _RETRY = 0.1  # s between look-ups of a frame that is unknown, or that a marker is locked to
 _EARLIEST, _LATEST = -0.5, 2.0  # s; a stamp of another age on arrival is on another clock
+_LATE = 0.5  # s; an update that is older on arrival is reported
 
 Key = tuple[str, int]
 
@@ -38,6 +40,13 @@ class _Seen(NamedTuple):
     marker: Marker
     clock: float
     motion: Motion
+    pose: Pose
+    rows: np.ndarray
+
+    def stands_as(self, marker: Marker, pose: Pose) -> bool:
+        """Whether `rows` serve again: maps are often sent whole, many times a second."""
+        still = self.motion.drift is STILL
+        return still and pose == self.pose and markers.same_solids(self.marker, marker)
 
 
 class Tracks:
@@ -56,6 +65,7 @@ class Tracks:
         self._moving: dict[Key, float] = {}  # when each was last heard of
         self._solids = 0
         self._overflow = False
+        self._late = 0.0  # the age of the latest update, until that has been reported
         self._summary: list[tuple[str, str]] | None = []
         self._built: Obstacles | None = NO_OBSTACLES
         self._expiry_due, self._retry_due, self._prune_due = math.inf, -math.inf, -math.inf
@@ -113,6 +123,9 @@ class Tracks:
                 self._summary.append((code, f"not avoided: marker '{ns}' {number} {text}{more}"))
         if self._overflow:
             faults.note("obstacle_unusable", f"not avoided: markers past the limit of {MAX_SOLIDS}")
+        if _LATE < self._late < OTHER_CLOCK:
+            faults.note("obstacle_late", f"markers are {self._late:.1f} s old when they arrive")
+        self._late = 0.0
         for code, text in self._summary:
             faults.note(code, text)
 
@@ -122,7 +135,9 @@ class Tracks:
         if not known and max(len(self._heard), len(self._flaws)) >= MAX_SOLIDS:
             self._overflow = True
             return
-        flaw = markers.flaw(marker)
+        if (seen := self._seen.get(key)) and marker.stamp > seen.marker.stamp:
+            self._late = heard.now - marker.stamp * 1e-9
+        flaw = None if seen and markers.same_solids(seen.marker, marker) else markers.flaw(marker)
         solids = self._solids + markers.count(marker) - (markers.count(old.marker) if old else 0)
         if not flaw and solids > MAX_SOLIDS:
             flaw = "obstacle_unusable", f"would pass the limit of {MAX_SOLIDS} solids"
@@ -213,16 +228,19 @@ class Tracks:
             elif _EARLIEST < heard.now - stamp < _LATEST:
                 time = arrival - (heard.now - stamp)
         motion = follow(seen.motion if seen else None, time, pose[0], settings)
-        self._seen[key] = _Seen(marker, heard.clock, motion)
-        if motion.drift is STILL:
-            self._put(key, markers.rows(marker, pose, STILL, 0.0), None)
+        still = motion.drift is STILL
+        if still and seen and seen.stands_as(marker, pose):
+            rows = seen.rows
         else:
-            self._put(key, markers.rows(marker, pose, motion.drift, time), heard.clock)
+            rows = markers.rows(marker, pose, motion.drift, 0.0 if still else time)
+        self._seen[key] = _Seen(marker, heard.clock, motion, pose, rows)
+        self._put(key, rows, None if still else heard.clock)
 
     def _put(self, key: Key, rows: np.ndarray, moving_at: float | None) -> None:
         if moving_at is None:
             self._moving.pop(key, None)
         else:
             self._moving[key] = moving_at
-        if key not in self._rows or rows.tobytes() != self._rows[key].tobytes():
+        old = self._rows.get(key)
+        if old is None or (rows is not old and rows.tobytes() != old.tobytes()):
             self._rows[key], self._built = rows, None

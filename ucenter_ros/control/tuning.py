@@ -33,7 +33,8 @@ class MPCSettings:
         3, "", "Nearest obstacles that constrain each node of the plan.", low=1, high=16
     )
     disturbance_sigma: float = parameter(
-        1.0, "m/s^2", "Standard deviation of the scenarios about the estimated disturbance.",
+        1.0, "m/s^2", "Standard deviation of the scenarios about the estimated disturbance. "
+        "Less is used where the limits on tilt, thrust or speed leave no room for it.",
         low=0.0, high=4.0, live=True,
     )  # fmt: skip
     tube_margin: float = parameter(

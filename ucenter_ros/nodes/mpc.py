@@ -15,12 +15,13 @@ from ucenter_ros import runtime
 from ucenter_ros.control import messages
 from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.settings import Settings
-from ucenter_ros.control.types import Command, Level
+from ucenter_ros.control.types import Command, Level, Marker
 from ucenter_ros.nodes import outbound, process
 from ucenter_ros.nodes.displays import Displays
 from ucenter_ros.nodes.frames import Frames
 from ucenter_ros.nodes.inlet import Inlet
 from ucenter_ros.nodes.managed import ManagedNode
+from ucenter_ros.nodes.marker_bytes import read_markers
 
 # Hears any publisher, and holds no backlog to work through.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -62,7 +63,9 @@ class MpcNode(ManagedNode):
         for publisher in (self._wrench, self._rates, self._diagnostics):
             self._held.callback(self.destroy_publisher, publisher)
         self._inlets = [
-            Inlet(self, MarkerArray, "obstacles", self._on_obstacles, depth=1000),
+            Inlet(
+                self, MarkerArray, "obstacles", self._on_obstacles, depth=1000, read=read_markers
+            ),
             Inlet(self, PoseStamped, "goal", self._on_goal, depth=10),
             Inlet(self, Path, "path", self._on_path, depth=10),
         ]
@@ -89,9 +92,10 @@ class MpcNode(ManagedNode):
         return self.get_clock().now().nanoseconds * 1e-9
 
     def _on_odometry(self, message: Odometry) -> None:
-        if self.active and (
-            command := self._supervisor.step(messages.odometry(message), self._now())
-        ):
+        odometry = messages.odometry(message)
+        if not self.active:
+            self._supervisor.listen(odometry, self._now())
+        elif command := self._supervisor.step(odometry, self._now()):
             self._send(command)
             self._watchdog.reset()
 
@@ -99,8 +103,8 @@ class MpcNode(ManagedNode):
         if self.active and (command := self._supervisor.tick(self._now())):
             self._send(command)
 
-    def _on_obstacles(self, message: MarkerArray) -> None:
-        self._supervisor.edit_obstacles(messages.markers(message), self._now())
+    def _on_obstacles(self, markers: list[Marker]) -> None:
+        self._supervisor.edit_obstacles(markers, self._now())
 
     def _on_goal(self, message: PoseStamped) -> None:
         self._supervisor.set_target(messages.goal(message), self._now())
