@@ -15,6 +15,7 @@ from ucenter_ros.solver import (
     RK4,
     BatchSolver,
     Box,
+    Cone,
     Goal,
     Inequality,
     Problem,
@@ -22,6 +23,7 @@ from ucenter_ros.solver import (
     Status,
     WarmStart,
     control,
+    fast_jit,
     solve,
     solve_batch,
     solve_scenarios,
@@ -139,6 +141,11 @@ def changed(**changes):
         (lambda: changed(constraints=[Box(state[2])]), r"constraints\[0\]: state\[2\]"),
         (lambda: changed(constraints=[Box(control[0], nodes=20)]), "from 0 to 19"),
         (lambda: changed(goal=Goal(control[0], 0.0)), "no control"),
+        (lambda: changed(goal=jnp.zeros(2)), r"such as Goal\(state"),
+        (lambda: changed(constraints=[Box(state[0], nodes=[3, 5])]), "an integer or a slice"),
+        (lambda: changed(constraints=[Cone(state[:], (1, 0), 20)]), "half_angle is 20.*radians"),
+        (lambda: changed(constraints=Inequality(state[0], min, nodes=5, between=0.1)), "two nodes"),
+        (lambda: changed(constraints=Inequality(state[0], min, nodes=-1, between=1)), "two nodes"),
         (lambda: solve(changed(start=np.zeros(3)), case()), r"start has shape \(3,\)"),
         (lambda: solve(changed(cost=lambda x, u, k, p: x), case()), r"cost has shape \(2,\)"),
         (lambda: solve(PENDULUM, case(), Settings(method="ricatti")), "riccati"),
@@ -158,6 +165,10 @@ def changed(**changes):
 def test_a_mistake_is_named(call, named):
     with pytest.raises(InputError, match=named):
         call()
+
+
+def test_fast_jit_takes_keywords():
+    assert fast_jit(lambda a, b=1: a + b)(1, b=2) == 3
 
 
 def test_importing_changes_no_setting_of_jax():

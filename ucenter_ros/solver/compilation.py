@@ -49,13 +49,13 @@ class fast_jit:
         options = _options(self._quick and jax.default_backend() == "cpu")
         return jax.jit(self._function, compiler_options=options, **self._jit_options)
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
         # JAX refuses compiler options on all but the outermost jit.
-        return (self._nested if tracing() else self._outermost)(*arguments)
+        return (self._nested if tracing() else self._outermost)(*arguments, **named)
 
-    def lower(self, *arguments: Any) -> Any:
+    def lower(self, *arguments: Any, **named: Any) -> Any:
         """As `jax.jit(...).lower`, to compile ahead of time."""
-        return self._outermost.lower(*arguments)
+        return self._outermost.lower(*arguments, **named)
 
 
 def tracing() -> bool:

@@ -4,6 +4,7 @@ A value of a set is a constant, or a function of (k, p) when it differs by node 
 `project` and `slack` the first axis holds a point's entries, and any further axes are a batch.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -18,6 +19,7 @@ from ucenter_ros.solver.selection import Selection
 Value = ArrayLike | tuple[float, ...] | list[float] | Callable[[Array, Any], Any]
 
 _TINY = 1e-30
+_RIGHT_ANGLE = math.pi / 2 + 1e-6  # float32 rounds it up
 
 
 def norm(y: Array) -> Array:
@@ -32,7 +34,7 @@ class Constraint:
     Attributes:
         of: The entries that it is about, such as `state[:3]`.
         nodes: One node or a slice of them. By default 0 to N - 1 if it involves a control, and
-            otherwise 1 to N, since the start is given.
+            otherwise 1 to N, since the start is given. A box on both counts as two boxes.
         penalty: The cost of a unit of violation in a subproblem, which makes it soft there. A plan
             counts as solved only if the constraint holds all the same.
         rho: A factor on the ADMM penalty for this constraint.
@@ -62,6 +64,11 @@ class ConvexSet(Constraint):
     def slack(y: Array, *values: Array) -> Array:
         """How far inside the set the point is."""
         raise NotImplementedError
+
+    @staticmethod
+    def out_of_range(*values: Array) -> Array | bool:
+        """Whether the values are ones for which the formulas do not hold."""
+        return False
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +116,7 @@ class Ball(ConvexSet):
 
 @dataclass(frozen=True, eq=False)
 class Cone(ConvexSet):
-    """The second-order cone of points within `half_angle` (0 to pi/2) of `axis`, from `apex`."""
+    """The second-order cone within `half_angle` (0 to pi/2 radians) of `axis`, from `apex`."""
 
     axis: Value
     half_angle: Value
@@ -135,6 +142,11 @@ class Cone(ConvexSet):
         axis = axis / norm(axis)
         along = total(axis * (y - apex))
         return along * jnp.sin(half_angle) - norm(y - apex - along * axis) * jnp.cos(half_angle)
+
+    @staticmethod
+    def out_of_range(*values: Any) -> Array | bool:
+        _, half_angle, _ = values
+        return (half_angle < 0) | (half_angle > _RIGHT_ANGLE)
 
 
 @dataclass(frozen=True, eq=False)

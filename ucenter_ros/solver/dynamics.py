@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -15,6 +16,7 @@ from ucenter_ros.solver.problem import RK4, given
 # How far along the last slope each Runge-Kutta stage looks, and the weight of its own slope.
 _REACH = (0.0, 0.5, 0.5, 1.0)
 _WEIGHT = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
+_NUDGE = 1e-18  # it moves only a zero, and its square is still above zero in float32
 
 _Rows = dict[int, Array]
 
@@ -35,13 +37,23 @@ def linearize(instance: Instance, z: Array) -> tuple[Array, Array]:
     data, point = instance.data(instance.intervals), z[:, None, :-1]
     if not isinstance(dynamics, RK4):
         step = instance.on_point("dynamics", dynamics, instance.nx)
-        entries = scalars.jacobian(step, point, *data)
+        entries = _jacobian(step, list(point), data)
         return advance(instance, z)[:, 0], instance.stack(entries.T, count)
     x, u = point[: instance.nx], point[instance.nx :]
     slopes = _slopes(instance, dynamics, point)
     stages = jnp.concatenate([x + _REACH[s] * slopes[s - 1] if s else x for s in range(4)], axis=1)
-    entries = scalars.jacobian(_rate(instance, dynamics), [*stages, *u], *data)
+    entries = _jacobian(_rate(instance, dynamics), [*stages, *u], data)
     return _partway(x, slopes, (1.0,))[:, 0], _chain(instance, entries.T, _dt(instance, dynamics))
+
+
+def _jacobian(function: Callable[..., Array], point: list[Array], data: Any) -> np.ndarray:
+    """A root, as in a length, has no derivative at zero, where a start at rest stays for good.
+
+    So a function that takes one is differentiated just beside the point. Others pay nothing.
+    """
+    if "sqrt" in str(jax.make_jaxpr(lambda: list(scalars.evaluate(function, point, *data)))()):
+        point = [entry + _NUDGE for entry in point]
+    return scalars.jacobian(function, point, *data)
 
 
 def _rate(instance: Instance, dynamics: RK4) -> Callable[..., Array]:

@@ -1,13 +1,14 @@
 """The statement of an optimal control problem."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from jax import Array
 
 from ucenter_ros.errors import InputError
-from ucenter_ros.solver.constraints import Constraint, Inequality
+from ucenter_ros.solver.constraints import Cone, Constraint, Inequality
 from ucenter_ros.solver.selection import Selection
 
 NodeFunction = Callable[[Array, Array, Array, Any], Any]
@@ -72,13 +73,18 @@ class Problem:
             value = getattr(self, name)
             if not hasattr(value, "__index__") or not 1 <= value <= limit:
                 raise InputError(f"{name} is {value!r}; it must be an integer from 1 to {limit}")
-        object.__setattr__(self, "constraints", tuple(self.constraints))
+        listed = self.constraints if isinstance(self.constraints, Iterable) else [self.constraints]
+        object.__setattr__(self, "constraints", () if self.constraints is None else tuple(listed))
         for number, constraint in enumerate(self.constraints):
             try:
                 self._check(constraint)
             except InputError as error:
                 raise InputError(f"constraints[{number}]: {error}") from None
-        if self.goal and max(self.indices(self.goal)) >= self.states:
+        if self.goal is None:
+            return
+        if not isinstance(self.goal, Goal) or not isinstance(self.goal.of, Selection):
+            raise InputError("goal: expected entries and a value, such as Goal(state[:], value)")
+        if max(self.indices(self.goal)) >= self.states:
             raise InputError("goal: the last node has no control, so select states only")
 
     def indices(self, part: Constraint | Goal) -> tuple[int, ...]:
@@ -91,10 +97,23 @@ class Problem:
         possible, nodes = range(self.horizon + 1 - on_control), constraint.nodes
         if nodes is None:
             return possible if on_control else possible[1:]
-        chosen = possible[nodes if isinstance(nodes, slice) else slice(nodes, nodes + 1 or None)]
+        try:
+            chosen = possible[
+                nodes if isinstance(nodes, slice) else slice(nodes, nodes + 1 or None)
+            ]
+        except (TypeError, ValueError):
+            raise InputError(
+                f"nodes={nodes} must be an integer or a slice, such as slice(3, 6); "
+                "for separate nodes, give a constraint for each"
+            ) from None
         if not chosen or chosen.step != 1:
             raise InputError(f"nodes={nodes} must be consecutive nodes from 0 to {possible[-1]}")
         return chosen
+
+    def intervals(self, constraint: Constraint) -> range:
+        """The intervals that a constraint's nodes span. The start counts if node 1 does."""
+        nodes, on_state = self.nodes(constraint), max(self.indices(constraint)) < self.states
+        return range(0 if nodes.start == 1 else nodes.start, nodes.stop - on_state)
 
     def _check(self, constraint: Constraint) -> None:
         if not isinstance(constraint, Constraint) or not isinstance(constraint.of, Selection):
@@ -107,6 +126,12 @@ class Problem:
             raise InputError(
                 "between= needs RK4 dynamics; discrete ones have nothing between nodes"
             )
+        if sampled and not self.intervals(constraint):
+            raise InputError(f"between= needs two nodes or more, but nodes={constraint.nodes}")
+        # An angle that is data can only be judged in the solve.
+        angle = constraint.half_angle if isinstance(constraint, Cone) else None
+        if isinstance(angle, Real) and Cone.out_of_range(None, angle, None):
+            raise InputError(f"half_angle is {angle}; it must be in radians, from 0 to pi/2")
 
 
 def given(value: Given, *arguments: Any) -> Any:

@@ -26,9 +26,17 @@ class Status(enum.IntEnum):
 _MESSAGES = {
     Status.SOLVED: "solved, and checked against the nonlinear problem",
     Status.ITERATION_LIMIT: "out of iterations: allow more, or give scales or a better guess",
-    Status.INFEASIBLE: "stalled with a constraint violated: check that the goal can be reached",
-    Status.INVALID_INPUT: "a parameter is NaN, a set is empty, or the start or guess is not finite",
-    Status.NUMERICAL_FAILURE: "the functions gave NaN or infinity: check them near the guess",
+    Status.INFEASIBLE: (
+        "stalled with a constraint violated: check that the goal can be reached, "
+        "and for states in the thousands use a local origin or float64"
+    ),
+    Status.INVALID_INPUT: (
+        "a parameter is NaN, a set is empty, a cone's half_angle is outside 0 to pi/2, "
+        "or the start or guess is not finite"
+    ),
+    Status.NUMERICAL_FAILURE: (
+        "the functions or their derivatives gave NaN or infinity: check them near the guess"
+    ),
 }
 
 
@@ -36,7 +44,7 @@ class Residuals(NamedTuple):
     """The largest error of each kind.
 
     Attributes:
-        defect: Of the nonlinear dynamics.
+        defect: Of the nonlinear dynamics, with what rounding may hide.
         boundary: Of the goal. The start is met exactly.
         violation: Of a constraint at a node.
         between: Of an `Inequality(between=...)` between nodes.
@@ -87,10 +95,12 @@ class Result(NamedTuple):
     """The answer to one problem.
 
     Attributes:
-        x, u: The trajectory. The controls are within their sets even when it is not solved.
+        x, u: The trajectory. Even when it is not solved, the controls are within every box, and
+            every set on controls alone, that has no `penalty`.
         status: A `Status`, as an integer.
         iterations: Of SCP, over all attempts.
         duals: The multipliers, one array (nodes, rows) for each constraint, then the solver's own.
+            A box on states and controls has two.
         history: Only with `Settings(history=True)`.
     """
 

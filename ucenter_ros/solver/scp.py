@@ -39,6 +39,7 @@ class Progress(NamedTuple):
     stalled: Array  # iterations since that fell by much
     iteration: Array
     attempt: Array
+    warm: Array  # whether it began from a warm start
     earlier: Array  # iterations of earlier attempts
     status: Array
     history: History | None
@@ -91,6 +92,7 @@ class SCP:
             stalled=jnp.zeros_like(attempt),
             iteration=jnp.zeros_like(attempt),
             attempt=attempt,
+            warm=(attempt == 0) & (warm is not None),
             earlier=earlier,
             status=status.astype(attempt.dtype),
             history=history if settings.history else None,
@@ -100,7 +102,7 @@ class SCP:
         """One SCP iteration in every lane, whatever its status."""
         instance, settings = self.instance, self.settings
         rho = self._rho(old.iteration)
-        solution, gain, cost_scale = subproblem.propose(
+        solution, gain, slope, cost_scale = subproblem.propose(
             instance, self.terms, settings, self.coupling,
             old.z, old.duals, old.bulges, rho, old.damping, old.radius,
         )  # fmt: skip
@@ -135,7 +137,13 @@ class SCP:
             stalled=jnp.where(improved | (error <= 1), 0, old.stalled + 1),
             iteration=old.iteration + 1,
         )
-        settled = self._settled(old, measures.cost, gain, cost_scale)
+        # The cost before the first step counts as infinite, so a guess cannot settle at once.
+        # A warm start may, and so may the only step there is: their slope tells the change.
+        by_slope = (old.iteration == 0) & (old.warm | (settings.scp_iterations == 1))
+        change = jnp.where(by_slope, slope, measures.cost - old.measures.cost)
+        worth = self._mean(jnp.maximum(gain, abs(change)))
+        worth *= trust.held_back(old.damping, settings.damping, undone, curvature)
+        settled = self._settled(old.iteration, worth, measures.cost, cost_scale)
         status = self._status(new, accepted & (error <= 1), settled, finite)
         status = jnp.where(old.status == RUNNING, status, old.status).astype(old.status.dtype)
         return new._replace(status=status, history=_recorded(new, length, rho))
@@ -180,12 +188,10 @@ class SCP:
         )
         return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0), result)
 
-    def _settled(self, old: Progress, cost: Array, gain: Array, cost_scale: Array) -> Array:
-        """Whether the step was worth, and changed the cost by, only a small share of the cost."""
-        change = jnp.where(old.iteration == 0, 0, abs(cost - old.measures.cost))
-        allowed = self.settings.optimality * (1 + (old.iteration / _TIRING) ** 2)
-        size = self._mean(abs(cost) + 1e-3 * cost_scale)
-        return self._mean(jnp.maximum(gain, change)) <= allowed * size
+    def _settled(self, iteration: Array, worth: Array, cost: Array, cost_scale: Array) -> Array:
+        """Whether the step was worth only a small share of the cost."""
+        allowed = self.settings.optimality * (1 + (iteration / _TIRING) ** 2)
+        return worth <= allowed * self._mean(abs(cost) + 1e-3 * cost_scale)
 
     def _status(self, new: Progress, feasible: Array, settled: Array, finite: Array) -> Array:
         settings = self.settings

@@ -38,6 +38,7 @@ class Proposal(NamedTuple):
 
     solution: admm.Solution
     gain: Array  # step' H step / 2, which is what the step is worth if nothing constrains it
+    slope: Array  # gradient' step, which is the change in cost to first order
     cost_scale: Array
 
 
@@ -115,7 +116,8 @@ def propose(
         method = Riccati(jacobian, defect, augmented)
 
     solution = admm.solve(method, gradient, mirrors, duals, unit, settings, bool(coupling))
-    return Proposal(solution, lanes.summed(solution.step * hessian.times(solution.step)) / 2, unit)
+    gain = lanes.summed(solution.step * hessian.times(solution.step)) / 2
+    return Proposal(solution, gain, lanes.summed(solution.step * gradient), unit)
 
 
 def _cost_scale(instance: Instance, gradient: Array, hessian: Hessian) -> Array:

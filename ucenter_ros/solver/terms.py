@@ -1,5 +1,6 @@
 """A problem's constraints at work: how far a trajectory violates each, and each one's mirror."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ from ucenter_ros.solver.constraints import Box, Constraint, ConvexSet, Inequalit
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.mirrors import Mirror, Penalties, soft
 from ucenter_ros.solver.problem import given
+from ucenter_ros.solver.selection import control, state
 
 
 class Term:
@@ -86,6 +88,7 @@ class SetTerm(Term):
         if not isinstance(self.constraint, ConvexSet):
             return jnp.zeros(self.instance.lanes, bool)
         outside = -self.constraint.slack(inside, *self._values)
+        outside = jnp.where(self.constraint.out_of_range(*self._values), jnp.inf, outside)
         return lanes.largest(outside - 1e-4 * (1 + norm(inside))) > 0
 
     def violation(self, z: Array) -> Array:
@@ -152,11 +155,7 @@ class InequalityTerm(Term):
 
         Intervals that the constraint does not span count as having endless room.
         """
-        count = inside.shape[-2]
-        spanned = range(
-            0 if self.nodes.start == 1 else self.nodes.start,
-            min(self.nodes.stop - (max(self.indices) < self.instance.nx), count),
-        )
+        count, spanned = inside.shape[-2], self.instance.problem.intervals(self.constraint)
         each = (
             [self.instance.per_node(self.constraint.each, spanned)] if self.constraint.each else []
         )
@@ -204,6 +203,8 @@ def terms(instance: Instance) -> list[Term]:
         name = f"constraints[{number}]"
         if isinstance(constraint, Inequality):
             found.append(InequalityTerm(instance, constraint, name))
+        elif isinstance(constraint, Box):
+            found += [SetTerm(instance, box, name) for box in _split(instance, constraint, name)]
         else:
             found.append(SetTerm(instance, constraint, name))
     if (goal := instance.problem.goal) is not None:
@@ -213,3 +214,25 @@ def terms(instance: Instance) -> list[Term]:
 
         found.append(GoalTerm(instance, Box(goal.of, value, value, nodes=-1), "goal"))
     return found
+
+
+def _split(instance: Instance, box: Box, name: str) -> list[Box]:
+    """A box on states and controls as one on each, since they hold at different nodes."""
+    indices = np.array(instance.problem.indices(box))
+    on_state = indices < instance.nx
+    if on_state.all() or not on_state.any():
+        return [box]
+
+    def bound(value: Any, rows: np.ndarray) -> Callable[[Array, Any], Array]:
+        def chosen(k: Array, p: Any) -> Array:
+            whole = instance.shaped(f"a value of {name}", given(value, k, p), indices.shape, False)
+            return lanes.take(whole, np.flatnonzero(rows).tolist())
+
+        return chosen
+
+    states = state[indices[on_state].tolist()]
+    controls = control[(indices[~on_state] - instance.nx).tolist()]
+    return [
+        dataclasses.replace(box, of=of, lower=bound(box.lower, rows), upper=bound(box.upper, rows))
+        for of, rows in ((states, on_state), (controls, ~on_state))
+    ]

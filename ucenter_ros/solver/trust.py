@@ -10,6 +10,7 @@ _WILD_DEFECT = 1.0  # a step that leaves a larger defect, and larger than before
 _SWING = 0.1  # the share of the last step that must be undone before damping rises
 _RISE, _FALL, _LEAST_RISE = 1.5, 0.9, 0.02
 _SECANT = 1.7  # how much of the missing curvature to add at once
+_CREEP = 0.99  # the most of the last step that the next is taken to repeat
 
 
 def acceptable(defect: Array, before: Array) -> Array:
@@ -32,3 +33,13 @@ def next_damping(damping: Array, least: Array, undone: Array, curvature: Array) 
     return jnp.where(
         undone > _SWING, _RISE * damping + missing, jnp.maximum(_FALL * damping, least)
     )
+
+
+def held_back(damping: Array, least: Array, undone: Array, curvature: Array) -> Array:
+    """How many times more a step would be worth without the damping that it did not need.
+
+    Damping that matches the missing curvature ends the steps at once. Too much makes them creep:
+    each repeats the share `-undone` of the last, and together they are worth a geometric series.
+    """
+    added = (damping - least) / (curvature + 1e-30)
+    return 1 / (1 - jnp.clip(jnp.minimum(added, -undone), 0, _CREEP))

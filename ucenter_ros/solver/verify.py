@@ -59,7 +59,9 @@ def measure(
             error = jnp.maximum(error, lanes.largest(in_intervals) / allowed)
             bulges[-1] = term.bulge(excess, in_intervals)
 
-    defect = lanes.largest(abs(gap))
+    # Far from the origin a gap of zero proves little: the step's end was rounded to give it.
+    rounding = jnp.finfo(z.dtype).eps / 2 * abs(z[: instance.nx, 1:])
+    defect = lanes.largest(abs(gap) + rounding)
     worst = jnp.maximum(defect, jnp.maximum(boundary, violation))
     measures = Measures(
         cost=cost.value(instance, z),
