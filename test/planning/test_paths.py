@@ -64,3 +64,36 @@ def test_a_start_may_be_within_the_margin_but_not_inside(planner):
     assert np.linalg.norm(x[:, :3] - (-5, 1.3, 2), axis=1).min() > 1.249
     with pytest.raises(InputError, match="the start is inside an obstacle"):
         plan_path(planner, SETTINGS, solids, Goal(START + (0, 1, 0)), GOAL, 0.0)
+
+
+def test_a_start_within_the_margin_has_left_it_after_two_seconds(planner):
+    solids = table((CYLINDER, (-1.9, 0, 2), (3, 3, 5)))
+    x, dt = plan_path(planner, SETTINGS, solids, Goal(START), GOAL, 0.0)
+    clearance = np.hypot(x[:, 0] + 1.9, x[:, 1]) - 3
+    assert clearance.min() > 0.075 and clearance[round(2 / dt) :].min() > 0.499
+
+
+GROUNDED = {
+    "post": (CYLINDER, (0, 0, 1.5), (1, 1, 1.5)),
+    "wall": (BOX, (0, 0, 1.5), (0.2, 3, 1.5)),
+    "ball": (ELLIPSOID, (0, 0, 1.5), (1.5, 1.5, 1.5)),
+    "too long to go round": (BOX, (0, 0, 0.75), (0.2, 30, 0.75)),
+}
+
+
+@pytest.mark.parametrize("scene", GROUNDED)
+def test_a_path_does_not_dive_under_what_stands_on_the_ground(planner, scene):
+    solids = table(GROUNDED[scene])
+    x, _ = plan_path(planner, SETTINGS, solids, Goal(START - (0, 0, 2)), GOAL - (0, 0, 1), 0.0)
+    assert x[:, 2].min() > -0.011
+    assert geometry.distance(np, solids[:, :, None], x.T[:3, None]).min() > 0.499
+
+
+def test_a_path_may_dip_towards_the_floor_of_a_fence(planner):
+    up = np.array([0, 0, 100])  # which the solver takes from a nearer origin
+    beam = table((BOX, up + (0, 0, 7), (0.2, 9, 5)))
+    fenced = updated(SETTINGS, {"limits.fence_min": [-99, -99, 101]})
+    x, _ = plan_path(planner, fenced, beam, Goal(START + up), GOAL + up, 0.0)
+    assert 101.289 < x[:, 2].min() < 101.5
+    with pytest.raises(InputError, match="the goal is below the floor"):
+        plan_path(planner, fenced, beam, Goal(START + up), GOAL, 0.0)

@@ -5,7 +5,8 @@ import judge
 import numpy as np
 import pytest
 
-from ucenter_ros.planning.batch import Shape
+from ucenter_ros.models.quadrotor import Obstacles
+from ucenter_ros.planning.batch import Shape, at_rest, quadrotor_batch
 from ucenter_ros.planning.planner import Planner
 from ucenter_ros.planning.problem_file import parse_problems
 from ucenter_ros.planning.random_cases import random_batch
@@ -41,6 +42,13 @@ def test_a_file_from_windows_gives_the_same_plans(plan):
     problems = judge.make("quadrotor", 3, 7)
     text = json.dumps(problems, indent=1).replace(".0,", ",").replace("\n", "\r\n")
     np.testing.assert_array_equal(plan(text.encode("utf-16"))[2]["x"], plan(problems)[2]["x"])
+
+
+def test_an_obstacle_after_empty_slots_is_avoided(planner):
+    center, radius = np.tile([5.0, 0, 2], (1, 4, 1)), np.array([[0, 0, 0, 2.0]])
+    obstacles = Obstacles(center, radius, np.zeros((1, 4), bool))
+    plans = planner.solve(quadrotor_batch(at_rest([[0, 0, 2]]), [[10, 0, 2]], obstacles))
+    assert plans.success[0] and np.linalg.norm(plans.x[0, :, :3] - (5, 0, 2), axis=1).min() > 1.999
 
 
 def test_bad_and_crowded_cases_leave_the_others_as_they_were(plan):

@@ -17,6 +17,11 @@ from ucenter_ros.solver import RK4, Box, Goal, Inequality, Problem, Settings, co
 GRAVITY = 9.81
 # How deep a solved plan may cut into an obstacle's margin between two nodes, in metres.
 BETWEEN_NODES = 0.02
+LEAVING_TIME = 2.0  # s in which a start leaves a margin, which grows back over the last of them
+_LEEWAY = (
+    0.02  # m nearer that it may come meanwhile: the solver keeps off a bound, and it is on one
+)
+NO_FLOOR = -1e9
 
 
 class Vehicle(NamedTuple):
@@ -46,7 +51,7 @@ class Obstacles(NamedTuple):
 
 
 class Params(NamedTuple):
-    """One problem. `margin` is added to every obstacle's radius."""
+    """One problem. `margin` is added to every obstacle's radius. `floor` is the least height."""
 
     start: Any
     goal: Any
@@ -55,6 +60,7 @@ class Params(NamedTuple):
     margin: Any = 0.0
     vehicle: Vehicle = Vehicle()
     weights: Weights = Weights()
+    floor: Any = NO_FLOOR
 
 
 def dynamics(x: Array, u: Array, vehicle: Vehicle, acceleration: Any = 0.0) -> Array:
@@ -76,10 +82,10 @@ def problem(horizon: int = 40) -> Problem:
         motion = w.rate * (x[10:] ** 2).sum() + w.velocity * (x[3:6] ** 2).sum()
         return p.duration / horizon * (effort + motion)
 
-    def intrusion(y: Array, k: Array, p: Params, obstacle: Obstacles) -> Array:
-        return _intrusion(
-            y[:3], y[3:], k * (p.duration / horizon), p.duration / horizon, p, obstacle
-        )
+    def intrusion(y: Array, k: Array, p: Params, slot: tuple[Obstacles, Array]) -> Array:
+        (obstacle, floor), dt = slot, p.duration / horizon
+        depth = _intrusion(y[:3], y[3:], k * dt, dt, p, obstacle)
+        return jnp.where(floor - y[2] > depth, floor - y[2], depth)
 
     return Problem(
         states=13,
@@ -95,7 +101,7 @@ def problem(horizon: int = 40) -> Problem:
                 lambda k, p: jnp.append(0.0, -p.vehicle.max_torque),
                 lambda k, p: jnp.append(p.vehicle.max_thrust, p.vehicle.max_torque),
             ),
-            Inequality(state[:6], intrusion, each=lambda k, p: p.obstacles, between=BETWEEN_NODES),
+            Inequality(state[:6], intrusion, each=_slots, between=BETWEEN_NODES),
         ),
         guess=functools.partial(_guess, horizon),
         state_scale=np.array([1, 1, 1, 1, 1, 1, 0.2, 0.2, 0.2, 0.2, 1, 1, 1]),
@@ -115,6 +121,12 @@ def settings(method: str = "auto") -> Settings:
     )
 
 
+def _slots(k: Array, p: Params) -> tuple[Obstacles, Array]:
+    """Each obstacle with a floor. The true one shares the last slot, since a row costs time."""
+    count = len(p.obstacles.radius)
+    return p.obstacles, jnp.where(np.arange(count) == count - 1, p.floor, NO_FLOOR)
+
+
 def _intrusion(r: Array, v: Array, time: Array, dt: Array, p: Params, obstacle: Obstacles) -> Array:
     """How deep the flight within half an interval of a node cuts into an obstacle.
 
@@ -125,9 +137,9 @@ def _intrusion(r: Array, v: Array, time: Array, dt: Array, p: Params, obstacle: 
     """
     flat = jnp.array([1.0, 1.0, 0.0]) + jnp.array([0.0, 0.0, 1.0]) * ~obstacle.cylinder
     offset, v = (r - obstacle.center) * flat, v * flat
-    # A start within the margin has two seconds to leave it.
     at_start = jnp.linalg.norm((p.start[:3] - obstacle.center) * flat) - obstacle.radius
-    excused = jnp.clip(p.margin - at_start, 0, p.margin) * jnp.clip(2 - time, 0, 1)
+    excused = jnp.clip(p.margin - at_start + _LEEWAY, 0, p.margin)
+    excused *= jnp.clip(LEAVING_TIME - time, 0, 1)
     radius = obstacle.radius + p.margin - excused
 
     fixed, direction = lax.stop_gradient((offset, v))

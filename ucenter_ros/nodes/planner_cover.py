@@ -7,6 +7,7 @@ from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID
 
 MAX_PIECES = 4096
 _FINEST = 0.01  # m; a cover that sticks out less than this is not split again
+_ROOM = 0.05  # m by which a cover may come nearer to the start than its solid does
 
 
 def gaps(rows: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -16,36 +17,50 @@ def gaps(rows: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.linalg.norm(offset, axis=-1) - rows[:, 3:4]
 
 
-def cover(solids: np.ndarray, margins: np.ndarray, line: np.ndarray, slack: float) -> np.ndarray:
+def cover(
+    solids: np.ndarray,
+    margins: np.ndarray,
+    line: np.ndarray,
+    slack: float,
+    floor: float = -np.inf,
+    columns: bool = True,
+) -> np.ndarray:
     """Rows [x, y, z, radius, is_cylinder] that hold a `geometry` table's solids and margins.
 
     A solid is halved, and halved again, while its cover holds an end of the line (n, 3), or sticks
-    out by more than both `slack` and its distance from the line.
+    out by more than both `slack` and its distance from the line. A start that is within a
+    solid's margin may be as deep in the cover's. Without `columns`, every row is a sphere.
     """
     finished = [np.zeros((0, 5))]
+    excused = margins - np.clip(geometry.distance(np, solids, line[0]) - _ROOM, 0, margins)
     while len(margins):
-        rows, extents = _bounds(solids, line[[0, -1], 2])
+        rows, extents = _bounds(solids, line[[0, -1], 2], floor + margins, columns)
         bulge = rows[:, 3] - np.nanmin(extents, axis=0)
         rows[:, 3] += margins
         distance = gaps(rows, line)
         split = bulge > np.maximum(slack, distance.min(axis=1))
-        split |= (distance[:, [0, -1]].min(axis=1) < 0) & (bulge > _FINEST)
+        split |= ((distance[:, 0] < -excused) | (distance[:, -1] < 0)) & (bulge > _FINEST)
         split &= sum(map(len, finished)) + len(rows) + split.sum() <= MAX_PIECES
         finished.append(rows[~split])
         solids = _halves(solids[:, split], np.nanargmax(extents[:, split], axis=0))
-        margins = np.tile(margins[split], 2)
+        margins, excused = np.tile(margins[split], 2), np.tile(excused[split], 2)
     return np.concatenate(finished)
 
 
-def _bounds(solids: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _bounds(
+    solids: np.ndarray, heights: np.ndarray, grounded: np.ndarray, columns: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """One row for each solid, and its half extents (3, M), NaN along an endless axis.
 
     An upright solid that spans the heights of both ends is one to fly round, not over or under.
+    One whose base is no higher than `grounded` has no way under it, and need only top them.
     """
     shape, center = solids[geometry.SHAPE], solids[geometry.CENTER]
     vertical = np.abs(solids[geometry.ROTATION][6:]) > 1 - 1e-9
     reach = (solids[geometry.HALF] * vertical).sum(axis=0)
-    column = np.abs(heights[:, None] - center[2]).max(axis=0) < reach
+    base, top = center[2] - reach, center[2] + reach
+    column = (base < heights.min()) | (base <= grounded + _FINEST)
+    column &= (heights.max() < top) & (reach > 0) & columns
     column &= (shape == BOX) | ((shape == CYLINDER) & vertical[2])
     endless = vertical & column
     half = np.where(endless, 0.0, solids[geometry.HALF])

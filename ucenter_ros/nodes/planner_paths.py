@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ucenter_ros.control import geometry, spatial
+from ucenter_ros.control.tuning import NO_FENCE
 from ucenter_ros.control.types import Goal
 from ucenter_ros.errors import InputError
 from ucenter_ros.models import quadrotor
@@ -18,8 +19,14 @@ from ucenter_ros.planning.planner import Planner
 # A coarse cover is easy to solve but closes gaps, and a fine one the reverse, so all are tried.
 _SLACKS = (math.inf, 1.5, 0.4)
 _ROUNDS = 6
-_ROOM = 0.05  # m beyond the margin that a moved goal keeps, and that an end may give up
+_ROOM = 0.05  # m beyond the margin that a moved goal keeps, and that a path may give up
 _BETWEEN = 8  # points per step at which a path is checked
+_ABOVE_FLOOR = 0.3  # m that a detour keeps, as the controller's does
+_DIP = 0.01  # m; the solver keeps about this far from a bound, and an end may lie on it
+
+
+class _NoPath(InputError):
+    """These covers give no path. Others may."""
 
 
 def flight_values(settings: PlannerSettings) -> dict[str, Any]:
@@ -47,46 +54,59 @@ def plan_path(
     if not spatial.within([*start.position, start.yaw or 0.0, *goal]) or math.isnan(tolerance):
         raise InputError("the start, the goal or the tolerance holds a NaN, or is beyond 1e8 m")
     goal = _free_goal(solids, goal, settings.obstacles.margin, tolerance)
-    ends = _distances(solids, np.array([start.position, goal]))
-    if (ends[:, 0] <= 0).any():
+    if (_distances(solids, start.position[None]) <= 0).any():
         raise InputError("the start is inside an obstacle")
-    # A vehicle that is within an obstacle's margin may leave, without coming any nearer.
-    margins = np.clip(ends.min(axis=1) - _ROOM, 0, settings.obstacles.margin)
+    # A goal on the edge of a margin needs room too.
+    margins = np.clip(_distances(solids, goal[None])[:, 0] - _ROOM, 0, settings.obstacles.margin)
+    floor = _floor(settings.limits.fence_min[2], start.position[2], goal[2])
 
     route, line = settings.plan, np.linspace(start.position, goal, 64)
     duration = max(route.min_duration, math.dist(start.position, goal) / route.speed)
     dt = duration / route.horizon
     state, yaw = at_rest(start.position), start.yaw or 0.0
     state[6], state[9] = math.cos(yaw / 2), math.sin(yaw / 2)
+    # The model is told of the margin, so that it lets a start within one leave.
+    margin = margins.min(initial=settings.obstacles.margin)
 
-    covers = [cover(solids, margins, line, slack) for slack in _SLACKS]
-    ranks = [gaps(rows, line).min(axis=1) for rows in covers]
-    for _ in range(_ROUNDS):
-        chosen = [
-            rows[np.argsort(rank)[: route.obstacles]]
-            for rows, rank in zip(covers, ranks, strict=True)
-        ]
-        batch = quadrotor_batch(
-            [state] * len(chosen),
-            [goal] * len(chosen),
-            pack_obstacles(np.concatenate(chosen), [len(rows) for rows in chosen]),
-            horizon=route.horizon,
-            duration=duration,
-            **flight_values(settings),
-        )
-        plans = planner.solve(batch, progress, least_slots=route.obstacles)
-        for case in sorted(np.flatnonzero(plans.success), key=lambda case: plans.cost[case]):
-            points = _dense(plans.x[case], dt)
-            if (
-                _distances(solids, points).min(axis=1) >= margins - _ROOM * (margins > _ROOM)
-            ).all():
-                return plans.x[case], dt
-            # The path meets pieces that had no slot: in the next round they come first.
-            met = gaps(covers[case], points).min(axis=1) < 0
-            ranks[case][met] = ranks[case].min() - 1
-        if not plans.success.any():
-            raise InputError(f"no path was found ({plans.explain(0)})")
-    raise InputError(f"more obstacles are in the way than plan.obstacles, {route.obstacles}")
+    def search(columns: bool) -> np.ndarray:
+        covers = [cover(solids, margins, line, slack, floor, columns) for slack in _SLACKS]
+        ranks = [gaps(rows, line).min(axis=1) for rows in covers]
+        for _ in range(_ROUNDS):
+            chosen = [
+                rows[np.argsort(rank)[: route.obstacles]] - (0, 0, 0, margin, 0)
+                for rows, rank in zip(covers, ranks, strict=True)
+            ]
+            batch = quadrotor_batch(
+                [state] * len(chosen),
+                [goal] * len(chosen),
+                pack_obstacles(np.concatenate(chosen), [len(rows) for rows in chosen]),
+                horizon=route.horizon,
+                duration=duration,
+                margin=margin,
+                floor=floor,
+                **flight_values(settings),
+            )
+            plans = planner.solve(batch, progress, least_slots=route.obstacles)
+            for case in sorted(np.flatnonzero(plans.success), key=lambda case: plans.cost[case]):
+                points, times = _dense(plans.x[case], dt)
+                # A node answers for the half step after it, at its own time.
+                grace = np.clip(quadrotor.LEAVING_TIME - (times - dt / 2), 0, 1)
+                distances = _distances(solids, points)
+                intruded = _intruded(distances - margins[:, None], grace, _ROOM)
+                if not intruded.any() and (distances >= 0).all():
+                    return plans.x[case]
+                # The path meets pieces that had no slot: in the next round they come first.
+                met = _intruded(gaps(covers[case], points), grace, 0.0)
+                ranks[case][met] = ranks[case].min() - 1
+            if not plans.success.any():
+                raise _NoPath(f"no path was found ({plans.explain(0)})")
+        raise _NoPath(f"more obstacles are in the way than plan.obstacles, {route.obstacles}")
+
+    try:
+        return search(columns=True), dt
+    except _NoPath:
+        # There may be a way over what there is no way round.
+        return search(columns=False), dt
 
 
 def path_poses(x: np.ndarray, yaw: float | None) -> np.ndarray:
@@ -111,6 +131,21 @@ def _distances(solids: np.ndarray, points: np.ndarray) -> np.ndarray:
     return geometry.distance(np, solids[:, :, None], points.T[:, None, :])
 
 
+def _intruded(outside: np.ndarray, grace: np.ndarray, room: float) -> np.ndarray:
+    """Which margins a path enters, given its distances (M, n) outside them, from the start on.
+
+    It may still be as deep in one as the share `grace` (n,) of what it was at the start.
+    """
+    return (outside < grace * np.minimum(outside[:, :1], 0) - room).any(axis=1)
+
+
+def _floor(fence: float, start: float, goal: float) -> float:
+    """The least height of a path. With no fence the ground may be anywhere below its ends."""
+    if goal < fence:
+        raise InputError(f"the goal is below the floor of limits.fence_min, {fence:g} m")
+    return min(start, goal, fence + _ABOVE_FLOOR if fence > -NO_FENCE else math.inf) - _DIP
+
+
 def _free_goal(solids: np.ndarray, goal: np.ndarray, margin: float, tolerance: float) -> np.ndarray:
     if (_distances(solids, goal[None]) >= margin).all():
         return goal
@@ -125,9 +160,10 @@ def _free_goal(solids: np.ndarray, goal: np.ndarray, margin: float, tolerance: f
     )
 
 
-def _dense(x: np.ndarray, dt: float) -> np.ndarray:
-    """Positions at the nodes and between them, on cubics that match the velocities."""
+def _dense(x: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
+    """Positions at and between the nodes, on cubics that match the velocities, and their times."""
     s = np.linspace(0, 1, _BETWEEN + 1)[:, None, None]
     r, v = x[:, :3], x[:, 3:6] * dt
     blend = r[:-1] + s**2 * (3 - 2 * s) * (r[1:] - r[:-1])
-    return (blend + s * (1 - s) * ((1 - s) * v[:-1] - s * v[1:])).reshape(-1, 3)
+    points = blend + s * (1 - s) * ((1 - s) * v[:-1] - s * v[1:])
+    return points.reshape(-1, 3), (dt * (np.arange(len(x) - 1) + s[..., 0])).ravel()

@@ -1,9 +1,10 @@
-"""The parameters of `ucenter_planner`. It shares the vehicle and obstacle groups with the MPC."""
+"""The parameters of `ucenter_planner`. It shares the vehicle, obstacles and limits with the MPC."""
 
 from dataclasses import dataclass
 
 from ucenter_ros.control.parameters import parameter
 from ucenter_ros.control.settings import ObstacleSettings, VehicleSettings
+from ucenter_ros.control.tuning import LimitSettings
 
 
 @dataclass(frozen=True)
@@ -71,3 +72,4 @@ class PlannerSettings:
     plan: RouteSettings = RouteSettings()
     vehicle: VehicleSettings = VehicleSettings()
     obstacles: ObstacleSettings = ObstacleSettings()
+    limits: LimitSettings = LimitSettings()  # of which a path keeps to the floor alone

@@ -87,7 +87,7 @@ class Shape(NamedTuple):
 class Batch:
     """Problems of one model and horizon: the model's Params, with a leading B on every leaf.
 
-    A quadrotor case has its obstacles first and empty slots, of radius 0, after them.
+    A quadrotor case's slots of radius 0 are empty, wherever they are.
     """
 
     model: str
@@ -151,6 +151,7 @@ def quadrotor_batch(
     margin: ArrayLike = 0.0,
     vehicle: quadrotor.Vehicle | None = None,
     weights: quadrotor.Weights | None = None,
+    floor: ArrayLike = quadrotor.NO_FLOOR,
 ) -> Batch:
     """Flights from states (B, 13) to goals (B, 3). Other values are shared, or one per case."""
     start = np.asarray(start, float)
@@ -163,6 +164,7 @@ def quadrotor_batch(
         margin=_per_case(margin, 0.0, count),
         vehicle=_group_per_case(vehicle, quadrotor.Vehicle(), count),
         weights=_group_per_case(weights, quadrotor.Weights(), count),
+        floor=_per_case(floor, 0.0, count),
     )
     return Batch("quadrotor", check_horizon(horizon), params)
 

@@ -103,12 +103,16 @@ def solver_params(batch: Batch, shape: Shape) -> tuple[Any, np.ndarray]:
     origin = np.zeros_like(p.start)
     if batch.model == "quadrotor":
         origin[:, :3] = _GRID * np.round(p.start[:, :3] / _GRID)
-        obstacles = jax.tree.map(lambda a: _resize(a, shape.slots), p.obstacles)
+        # The filled slots go first, so that resizing cuts off only empty ones.
+        order = np.argsort(p.obstacles.radius == 0, axis=1, kind="stable")
+        cases = np.arange(len(batch))[:, None]
+        obstacles = jax.tree.map(lambda a: _resize(a[cases, order], shape.slots), p.obstacles)
         center = (obstacles.center - origin[:, None, :3]) * (obstacles.radius[..., None] > 0)
         p = p._replace(
             start=p.start - origin,
             goal=p.goal - origin[:, :3],
             obstacles=obstacles._replace(center=center),
+            floor=p.floor - origin[:, 2],
         )
     return jax.tree.map(lambda a: a if a.dtype == bool else a.astype(np.float32), p), origin
 
