@@ -15,7 +15,7 @@ import psutil
 import pytest
 from ray_support import ray_cluster
 
-from ucenter_ros.planning.dataset import Recipe, open_dataset
+from ucenter_ros.planning.dataset import DataSet, Recipe, open_dataset
 
 RECIPE = ["quadrotor", "--seed", "4", "--shard-size", "16", "--min-success", "0.9"]
 COMMAND = [sys.executable, "-m", "ucenter_ros.cli.main", "generate", *RECIPE]
@@ -91,6 +91,27 @@ def test_damaged_shards_are_made_again_and_a_data_set_can_grow(generate, plain, 
     cut.write_bytes(cut.read_bytes()[:-100])
     assert generate("grown", 70)[1].count("damaged or short") == 4
     assert files(tmp_path / "grown") == files(plain)
+
+
+def test_an_interrupted_larger_count_can_be_taken_back(generate, plain, monkeypatch):
+    def add(self, shard, content, add=DataSet.add):
+        add(self, shard, content)
+        if shard == 6:
+            raise KeyboardInterrupt
+
+    before = files(plain)
+    with monkeypatch.context() as patch:
+        patch.setattr(DataSet, "add", add)
+        assert generate("plain", 7000)[0] == 130
+    manifest, larger = json.loads((plain / "manifest.json").read_text()), files(plain)
+    assert not manifest["complete"] and manifest["summary"]["plans"] == 112
+    code, printed = generate("plain", 70)
+    assert code == 0 and "moved 3 shards" in printed
+    surplus = (plain / "surplus").rename(plain.parent / "surplus")
+    assert files(plain) == before and len(files(surplus)) == 3
+    surplus.rename(plain / "surplus")
+    assert "resuming: 112 of 112" in generate("plain", 112)[1]
+    assert files(plain) | {"manifest.json": ""} == larger | {"manifest.json": ""}
 
 
 def test_a_full_disk_leaves_the_finished_shards(generate, plain, tmp_path, monkeypatch):

@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
 
     from ucenter_ros.planning import cluster
     from ucenter_ros.planning.batch import find_model
-    from ucenter_ros.planning.dataset import MANIFEST, Recipe, open_dataset, solve_shard
+    from ucenter_ros.planning.dataset import MANIFEST, SURPLUS, Recipe, open_dataset, solve_shard
     from ucenter_ros.planning.planner import Planner
 
     model = find_model(args.model)
@@ -52,6 +52,9 @@ def run(args: argparse.Namespace) -> int:
         if args.ray == "local" and args.device == "gpu" and "GPU" not in ray.cluster_resources():
             raise InputError("--device gpu: Ray finds no GPU on this machine")
         dataset = stack.enter_context(open_dataset(args.out, recipe))
+        if dataset.set_aside:
+            kept = f"{dataset.set_aside} shards that reach beyond the count"
+            print(f"moved {kept} to {args.out / SURPLUS}", file=sys.stderr)
         for name in dataset.redone:
             print(f"{name} is damaged or short: making it again", file=sys.stderr)
         if done := dataset.summary()["plans"]:

@@ -12,7 +12,7 @@ import os
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -30,8 +30,10 @@ from ucenter_ros.solver import Status
 
 FORMAT, FORMAT_VERSION = "ucenter data set", 1
 MANIFEST = "manifest.json"
+SURPLUS = "surplus"  # the folder for shards that were made for a larger count
 MAX_SHARDS = 100_000
 MAX_SHARD_STEPS = 1_000_000  # plans times horizon, which bounds the memory of a run
+_DAMAGE = (EOFError, KeyError, OSError, RuntimeError, ValueError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
@@ -108,12 +110,15 @@ class DataSet:
         self.folder, self.recipe = folder, recipe
         self.redone: list[str] = []  # files that were there, but damaged or short
         self._entries: dict[int, dict[str, Any]] = {}
+        self.set_aside = self._set_aside()
         for shard in recipe.shards:
-            if (path := self._path(shard)).exists():
-                try:
-                    self._entries[shard] = self._describe(shard, path.read_bytes())
-                except (EOFError, KeyError, OSError, RuntimeError, ValueError, zipfile.BadZipFile):
-                    self.redone.append(path.name)
+            path, spare = self._path(shard), self._spare(shard, len(recipe.cases(shard)))
+            if not self._adopt(shard, path) and self._adopt(shard, spare):
+                spare.replace(path)
+            elif shard not in self._entries and path.exists():
+                self.redone.append(path.name)
+        with suppress(OSError):
+            (folder / SURPLUS).rmdir()  # if it is empty
 
     @property
     def missing(self) -> list[int]:
@@ -148,6 +153,29 @@ class DataSet:
 
     def _path(self, shard: int) -> Path:
         return self.folder / f"shard-{shard:05d}.npz"
+
+    def _spare(self, shard: int, count: int) -> Path:
+        return self.folder / SURPLUS / f"shard-{shard:05d}-{count}.npz"
+
+    def _adopt(self, shard: int, path: Path) -> bool:
+        """Enter a file as this shard, if it is there and sound."""
+        with suppress(*_DAMAGE):
+            self._entries[shard] = self._describe(shard, path.read_bytes())
+        return shard in self._entries
+
+    def _set_aside(self) -> int:
+        """Move the shards that reach beyond the count out of the way, and say how many."""
+        moved = 0
+        for path in sorted(self.folder.glob(f"shard-{'[0-9]' * 5}.npz")):
+            shard, held = int(path.stem[-5:]), 0
+            if shard >= self.recipe.shards[-1]:
+                with suppress(*_DAMAGE), path.open("rb") as file:
+                    held = len(np.load(file)["index"])
+            if held > len(self.recipe.cases(shard)):
+                (self.folder / SURPLUS).mkdir(exist_ok=True)
+                path.replace(self._spare(shard, held))
+                moved += 1
+        return moved
 
     def _describe(self, shard: int, content: bytes) -> dict[str, Any]:
         """A shard's entry in the manifest. Raises if it fails a checksum or holds other cases."""
@@ -188,14 +216,22 @@ def open_dataset(folder: Path, recipe: Recipe) -> Iterator[DataSet]:
                 partial.unlink()
         dataset = DataSet(folder, recipe)
         dataset.write_manifest()
-        yield dataset
+        try:
+            yield dataset
+        except BaseException:
+            with suppress(InputError):  # on a full disk, the first error is the one to tell
+                dataset.write_manifest()
+            raise
         dataset.write_manifest()
     finally:
         os.close(lock)
 
 
 def _check_same_recipe(folder: Path, recipe: Recipe) -> None:
-    """Refuse to mix plans into a folder that holds others. Only the count may grow."""
+    """Refuse to mix plans into a folder that holds others.
+
+    Only the count may change: it may grow, and while the set is unfinished it may shrink.
+    """
     path = folder / MANIFEST
     if not path.exists():
         if any(folder.glob("shard-*.npz")):
@@ -207,9 +243,12 @@ def _check_same_recipe(folder: Path, recipe: Recipe) -> None:
     if (version := manifest.get("format_version")) != FORMAT_VERSION:
         raise InputError(f"{path}: format version {version}; this release writes {FORMAT_VERSION}")
     before = manifest["recipe"] if isinstance(manifest.get("recipe"), dict) else {}
+    unfinished = manifest.get("complete") is False
     for name, value in asdict(recipe).items():
         was = before.get(name)
-        if was != value and not (name == "count" and isinstance(was, int) and was < value):
+        if name == "count" and isinstance(was, int) and (was < value or unfinished):
+            continue
+        if was != value:
             raise InputError(
                 f"{path}: this data set has {name.replace('_', ' ')} {was}, not {value}; "
                 "resume it as it was begun, or choose another folder"
