@@ -79,6 +79,29 @@ def test_the_recorded_commands_are_reproduced_exactly(bag):
     assert summary.commands["coast"] > 0 and list(summary.faults) == ["odom_stale"]
     assert 1 < summary.clearance < 2.5 and "skipped 16 odometry messages" in str(summary)
     assert bags.contents(bag) == before
+    assert not summary.comparison.lost and not summary.warnings
+
+
+def test_commands_without_odometry_are_counted_and_many_fail_the_check(entries, tmp_path):
+    def until(steps):
+        end = LOG_CLOCK + START + steps * PERIOD
+        kept = [e for e in entries if e.topic != "/odom" or e.time <= end]
+        return bags.write(tmp_path / str(steps), kept)
+
+    with pytest.warns(UserWarning, match=r"\d of 5\d recorded commands were not compared"):
+        assert "were not compared" in str(assert_replay_matches(until(88)))
+    summary = replay(until(50), check=True)
+    assert summary.difference and summary.comparison.uncompared >= 18
+    assert "FAILED: only 36 commands were compared" in str(summary)
+
+
+def test_a_check_of_a_damaged_bag_warns(entries, tmp_path):
+    damaged = bags.write(tmp_path / "bag", entries[:40])
+    (damaged / "metadata.yaml").unlink()
+    with pytest.warns(UserWarning) as caught:
+        summary = assert_replay_matches(damaged)
+    assert "metadata.yaml is missing" in str(caught[0].message)
+    assert "replayed what could be read" in str(summary)
 
 
 def test_another_mass_fails_with_the_first_time_and_channel(bag, heavier, capsys):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ucenter_ros.control.settings import GRAVITY, VehicleSettings
+from ucenter_ros.control.types import Mode
 from ucenter_ros.replay.table import CHANNELS, Row, seconds
 
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 THRUST_SHARE = 0.01  # of the vehicle's weight
 TORQUE_ACCELERATION = 0.5  # rad/s^2
+UNCOMPARED_SHARE = 0.1  # of the recorded commands, beyond which a check fails
 _UNITS = ("N", "N m", "N m", "N m")
 _SAME_TIME = 2e-4  # s; a spreadsheet keeps 15 digits of a stamp
 
@@ -44,22 +46,33 @@ class Comparison:
         self.against = "recorded" if baseline is None else "baseline"
         self.first: Difference | None = None
         self.compared = self.different = 0
+        self.uncompared = 0  # recorded commands that belong to no odometry
+        self.lost = 0  # of those, the ones beyond what the replay's own coasts explain
         self.largest = np.zeros(4)
         self._skip, self._baseline = skip, baseline
         self._row = next(baseline, None) if baseline else None
         self._last = 0.0, 0
+        self._coasted = 0
 
     def add(self, step: "Step") -> None:
         self._last = step.time, step.stamp
         if self._baseline is None:
             if step.recorded is not None:
                 self._compare(step, step.recorded, None)
+            elif step.command and step.command.mode is Mode.COAST and step.time >= self._skip:
+                self._coasted += 1
         elif step.command is not None:
             self._follow(step, self._baseline)
 
-    def finish(self) -> None:
-        """Note what the baseline holds beyond the replay's end."""
-        if self._baseline is not None and self._row is not None:
+    def finish(self, unanswered: int) -> None:
+        """Note what was not reached: `unanswered` recorded commands, or the baseline's rest."""
+        if self._baseline is None:
+            # A coast's commands follow the node's timer, so there is nothing to pair them by.
+            self.uncompared, self.lost = unanswered, max(unanswered - self._coasted, 0)
+            if self.lost > UNCOMPARED_SHARE * (self.compared + self.uncompared):
+                detail = f"{self.uncompared} recorded commands have no odometry to replay"
+                self.first = self.first or Difference(*self._last, "t", detail)
+        elif self._row is not None:
             left = 1 + sum(1 for _ in self._baseline)
             self._differ("t", f"the baseline goes on for {left} more commands", left)
 

@@ -47,14 +47,18 @@ class Episodes(NamedTuple):
 
 
 class Player:
-    """Iterate it once, for its steps."""
+    """Iterate it once, for its steps. `skip` is the time in which no command need be answered."""
 
-    def __init__(self, timeline: Timeline, settings: Settings, goal: Goal | None) -> None:
+    def __init__(
+        self, timeline: Timeline, settings: Settings, goal: Goal | None, skip: float = 0.0
+    ) -> None:
         self.paired = timeline.paired()
         self.faults: dict[str, Episodes] = {}
         self.heard = self.skipped = 0  # odometry messages
         self.began_in_flight = False
-        self._timeline, self._goal = timeline, goal
+        self._timeline, self._goal, self._skip = timeline, goal, skip
+        self._answer: Recorded | None = None  # the latest that a step was given
+        self._accounted = 0  # recorded commands that a step was given, or that fell in `skip`
         self._tree = TransformTree()
         self._supervisor = Supervisor(settings, self._tree.resolve, open_loop=timeline.has_commands)
         self._scale = np.array([settings.vehicle.max_thrust, *settings.vehicle.max_torque])
@@ -88,6 +92,22 @@ class Player:
         """Seconds since the first input."""
         return (self._now - self._start) * 1e-9
 
+    @property
+    def unanswered(self) -> int:
+        """At the end, the recorded commands after `skip` that belong to no step."""
+        return self._timeline.recorded - self._accounted
+
+    def _pair(self, answer: Recorded) -> np.ndarray:
+        self._accounted += answer is not self._answer
+        self._answer = answer
+        return answer.wrench
+
+    def _next_command(self) -> Recorded:
+        command = self._timeline.commands.popleft()
+        early = max(command.time - self._start, 0) * 1e-9 < self._skip
+        self._accounted += early and command is not self._answer
+        return command
+
     def _collect_faults(self) -> None:
         for fault in self._supervisor.events():
             if fault.code != "solve_slow":  # which is about this computer, not about the flight
@@ -107,7 +127,7 @@ class Player:
         """Tell the observer of the commands logged by then."""
         commands = self._timeline.commands
         while commands and commands[0].time < time:
-            stamp, logged, wrench = commands.popleft()
+            stamp, logged, wrench = self._next_command()
             if self.paired:
                 self._supervisor.applied(stamp, wrench)
             elif self._last:  # their stamps may mean anything, so they are placed by the log
@@ -130,12 +150,13 @@ class Player:
             self._apply_until(event.time)
             command = self._supervisor.step(event.content, self._seconds())
             soon = commands and commands[0].time - event.time < _NEAR
-            recorded = commands[0].wrench if soon and command else None
+            recorded = self._pair(commands[0]) if soon and command else None
         elif answer := next((item for item in commands if item.stamp == stamp), None):
             self.began_in_flight |= self.heard == 1
-            while (earlier := commands.popleft()) is not answer:
+            recorded = self._pair(answer)
+            while (earlier := self._next_command()) is not answer:
                 self._supervisor.applied(earlier.stamp, earlier.wrench)
-            command, recorded = self._reenact(event, answer), answer.wrench
+            command = self._reenact(event, answer)
             self._supervisor.applied(stamp, recorded)
         else:
             self.skipped += 1

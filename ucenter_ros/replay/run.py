@@ -4,6 +4,7 @@ import math
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -76,7 +77,7 @@ def replay(
         if file:
             file.write(table.HEADER)
 
-        player, begun = _player(timeline, settings, goal), time.perf_counter()
+        player, begun = _player(timeline, settings, goal, skip), time.perf_counter()
         for step in player:
             summary.add(step)
             if file and step.command:
@@ -93,9 +94,14 @@ def replay(
 def assert_replay_matches(
     bag: File, params: File | Settings | None = None, **options: Any
 ) -> Summary:
-    """For a test suite: `replay` with `check`, raising AssertionError at a difference."""
+    """For a test suite: `replay` with `check`, raising AssertionError at a difference.
+
+    Whatever left a part of the flight unchecked is given as a Python warning.
+    """
     __tracebackhide__ = True
     summary = replay(bag, params, check=True, **options)
+    for warning in summary.warnings:
+        warnings.warn(f"{bag}: {warning}", stacklevel=2)
     if summary.difference:
         raise AssertionError(f"{bag}: {summary.difference}\n{summary}")
     return summary
@@ -124,7 +130,9 @@ def _check_numbers(goal: Sequence[float] | None, **amounts: float | None) -> Non
             )
 
 
-def _player(timeline: Timeline, settings: Settings, goal: Sequence[float] | None) -> "Player":
+def _player(
+    timeline: Timeline, settings: Settings, goal: Sequence[float] | None, skip: float
+) -> "Player":
     """JAX is imported only here, so that bad input is refused at once."""
     if "jax" not in sys.modules:  # a program that already uses JAX keeps its own settings
         runtime.prepare("cpu")
@@ -133,7 +141,7 @@ def _player(timeline: Timeline, settings: Settings, goal: Sequence[float] | None
     if not timeline.has_commands:
         # It would take the whole difference between its commands and the flown ones for wind.
         settings = updated(settings, {"observer.enabled": False})
-    return Player(timeline, settings, None if goal is None else Goal(np.array(goal, float)))
+    return Player(timeline, settings, None if goal is None else Goal(np.array(goal, float)), skip)
 
 
 def _conclude(
@@ -156,10 +164,15 @@ def _conclude(
             f"skipped {player.skipped} odometry messages, as the recorded node did"
         )
     if summary.comparison:
-        summary.comparison.finish()
+        summary.comparison.finish(player.unanswered)
         if not summary.comparison.compared:
             raise InputError(f"{bag.path}: there is no command to compare from {skip:g} s on")
-        if summary.difference and player.began_in_flight and not skip:
+        if left := summary.comparison.uncompared:
+            (summary.warnings if summary.comparison.lost else summary.notes).append(
+                f"{left} of {left + summary.comparison.compared} recorded commands were not "
+                f"compared: they answer no odometry on {summary.topics['odom']}"
+            )
+        if summary.comparison.different and player.began_in_flight and not skip:
             summary.notes.append(
                 "the recording began in flight, from a state not in it: see --skip"
             )

@@ -26,7 +26,7 @@ class Summary:
     clearance: float = math.inf  # the least, m
     clearance_time: float = math.nan
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # about damage to the bag
+    warnings: list[str] = field(default_factory=list)  # about damage, and what was not compared
     comparison: Comparison | None = None
     _solves: Counter[int] = field(default_factory=Counter, repr=False)
 
@@ -70,6 +70,7 @@ class Summary:
             often = "once, at" if times == 1 else f"{times} times, first at"
             lines.append(("fault", f"{code} {often} {first:.2f} s: {fault.message}"))
         lines += [("faults", "none")] * (not self.faults) + [("note", note) for note in self.notes]
+        lines += [("incomplete", "; ".join(self.warnings))] * bool(self.warnings)
         if self.comparison:
             lines += _checked(self.comparison)
         return "\n".join(f"{name:<12}{text}" for name, text in lines)
@@ -80,8 +81,10 @@ def _checked(check: Comparison) -> list[tuple[str, str]]:
         return "thrust {:.3g} N, torque {:.3g} {:.3g} {:.3g} N m".format(*values)
 
     verdict = f"passed: {check.compared} commands match the {check.against} ones"
-    if check.first:
+    if check.different:
         verdict = f"FAILED on {check.different} of {check.compared} commands; {check.first}"
+    elif check.first:
+        verdict = f"FAILED: only {check.compared} commands were compared; {check.first.detail}"
     return [
         ("tolerance", channels(check.tolerance.tolist())),
         ("worst", channels(check.largest.tolist())),

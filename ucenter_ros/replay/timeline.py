@@ -43,6 +43,7 @@ class Timeline:
     def __init__(self, bag: Bag, roles: Mapping[Topic, str]) -> None:
         self._bag, self._roles = bag, roles
         self.has_commands = "cmd_wrench" in roles.values()
+        self.recorded = 0  # commands read so far
         self.ahead: deque[Event] = deque()
         self.commands: deque[Recorded] = deque(maxlen=_MAX_AHEAD)
 
@@ -52,6 +53,7 @@ class Timeline:
             if role == "cmd_wrench":
                 stamp = messages.nanoseconds(content.header.stamp)
                 self.commands.append(Recorded(stamp, time, messages.wrench(content)))
+                self.recorded += 1
             else:
                 convert = _CONVERSIONS.get(role)
                 self.ahead.append(Event(role, time, convert(content) if convert else content))
