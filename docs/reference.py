@@ -78,7 +78,7 @@ def parameters_page() -> str:
     shared = sorted({f"`{name.partition('.')[0]}.*`" for name in planner if name in controller})
     parts += [
         "## ucenter_planner\n",
-        f"It also has the controller's {' and '.join(shared)}.\n",
+        f"It also has the controller's {', '.join(shared)}.\n",
         parameter_table({name: p for name, p in planner.items() if name not in controller}),
         "## ucenter_mpc and ucenter_planner\n",
         parameter_table(declarations(NodeSettings)),

@@ -18,9 +18,7 @@ GRAVITY = 9.81
 # How deep a solved plan may cut into an obstacle's margin between two nodes, in metres.
 BETWEEN_NODES = 0.02
 LEAVING_TIME = 2.0  # s in which a start leaves a margin, which grows back over the last of them
-_LEEWAY = (
-    0.02  # m nearer that it may come meanwhile: the solver keeps off a bound, and it is on one
-)
+_LEEWAY = 0.02  # m nearer that it may come meanwhile, since the solver keeps off a bound
 NO_FLOOR = -1e9
 
 

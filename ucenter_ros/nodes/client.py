@@ -1,6 +1,5 @@
 """A client of `ucenter_planner` that takes and returns NumPy arrays."""
 
-import operator
 import secrets
 import time
 from collections.abc import Iterable
@@ -79,11 +78,13 @@ class PlannerClient:
             starts, goals = (np.broadcast_to(a, (count, a.shape[1])) for a in (starts, goals))
         elif starts.shape[1] != defaults.states:
             raise InputError(f"starts: expected rows of {defaults.states}; got {starts.shape}")
+        if horizon % 1:
+            raise InputError(f"horizon is {horizon}; it must be a whole number")
         check_size(len(starts), horizon or defaults.horizon)
 
         request = self._type.Request(
             model=model,
-            horizon=operator.index(horizon),
+            horizon=int(horizon),
             duration=float(duration),
             margin=float(margin),
         )
@@ -115,7 +116,10 @@ class PlannerClient:
 
 
 def _table(values: ArrayLike, name: str, *widths: int) -> np.ndarray:
-    table = np.atleast_2d(np.asarray(values, float))
+    try:
+        table = np.atleast_2d(np.asarray(values, float))
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: expected rows of numbers, all of one length") from None
     if table.size == 0:
         return np.zeros((0, widths[0]))
     if table.ndim != 2 or table.shape[1] not in widths:
