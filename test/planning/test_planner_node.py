@@ -187,18 +187,19 @@ def test_the_example_runs(name):
     assert "solved 200 of 200" in done.stdout, done.stdout + done.stderr
 
 
-def test_another_shape_compiles_on_demand_and_shutdown_is_clean(ros, node, client):
-    before = node.log.count("Compiling")
-    assert client.plan(**SMALL, spheres=[[9, 0, n, 0.5] for n in range(4)]).success.all()
-    assert node.log.count("Compiling") > before
-    assert node.transition("deactivate") and node.transition("cleanup")
-    node.process.terminate()
-    assert node.process.wait(180) == 0 and "Traceback" not in node.log
-
-
 def test_the_client_takes_a_whole_float_and_names_other_slips(client):
     assert client.plan(**SMALL, horizon=40.0).success.all()
     with pytest.raises(InputError, match="whole number"):
         client.plan(**SMALL, horizon=40.5)
     with pytest.raises(InputError, match="starts: expected rows of numbers"):
         client.plan([[0, 0, 2], [0, 0]], [5, 5, 2])
+
+
+def test_another_shape_compiles_on_demand_and_shutdown_is_clean(ros, node, client):
+    """Ends the shared planner, so it must stay last."""
+    before = node.log.count("Compiling")
+    assert client.plan(**SMALL, spheres=[[9, 0, n, 0.5] for n in range(4)]).success.all()
+    assert node.log.count("Compiling") > before
+    assert node.transition("deactivate") and node.transition("cleanup")
+    node.process.terminate()
+    assert node.process.wait(180) == 0 and "Traceback" not in node.log
