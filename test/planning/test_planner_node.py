@@ -140,7 +140,7 @@ def test_lifecycle_calls_and_refusals_do_not_wait_for_a_long_batch(ros, node, cl
 
 def test_a_client_that_leaves_harms_nobody(node, name, client):
     with PlannerClient(name, connect_timeout=180) as leaving, pytest.raises(TimeoutError):
-        leaving.plan([[0, 0, 2]] * 200, [5, 5, 2], timeout=0.001)
+        leaving.plan([[0, 0, 2]] * 2000, [5, 5, 2], timeout=0.001)
     assert client.plan(**SMALL).success.all() and node.state() == "active"
 
 

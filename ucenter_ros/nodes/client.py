@@ -101,15 +101,15 @@ class PlannerClient:
         return read_response(self._call(request, timeout), model)
 
     def _call(self, request: Any, timeout: float | None) -> Any:
-        began = time.monotonic()
+        deadline = time.monotonic() + (np.inf if timeout is None else timeout)
         future = self._client.call_async(request)
         try:
             while not future.done():
                 if not self._client.service_is_ready():
                     raise ConnectionError("the planner went away before it answered")
-                if timeout is not None and time.monotonic() - began > timeout:
+                if (left := deadline - time.monotonic()) <= 0:
                     raise TimeoutError(f"the planner did not answer in {timeout:g} s")
-                self._executor.spin_once(timeout_sec=0.1)
+                self._executor.spin_once(timeout_sec=min(left, 0.1))
         finally:
             future.cancel()
         return future.result()
