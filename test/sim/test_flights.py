@@ -113,7 +113,8 @@ def test_a_forest_of_a_thousand_poles_compiles_nothing():
 def test_other_shapes_of_the_step_return_the_memory_that_they_take(shape):
     function, arguments = program.packed_step(MPCSettings(**shape))
     memory, _ = jax.eval_shape(function, *arguments)
-    assert memory.warm.u.shape == (shape["scenarios"], 30, 4)
+    assert memory.shape == arguments[-1].shape
+    assert memory.size > shape["scenarios"] * 30 * (13 + 4)
 
 
 def test_simulate_repeats_a_seed_and_fails_a_flight_that_falls_short(capsys, tmp_path):

@@ -8,13 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 
 from ucenter_ros.control import authority, geometry
 from ucenter_ros.control.half_spaces import CAPACITY
 from ucenter_ros.control.packing import Layout, pack
 from ucenter_ros.control.route import ROUNDS
 from ucenter_ros.control.settings import Settings
-from ucenter_ros.control.step import Inputs, Knobs, Memory, Outputs, blank_memory, step
+from ucenter_ros.control.step import Inputs, Knobs, Outputs, blank_memory, step
 from ucenter_ros.control.tuning import MPCSettings
 from ucenter_ros.solver import fast_jit
 
@@ -55,12 +56,14 @@ def _layouts(shape: MPCSettings) -> tuple[Inputs, Layout[Outputs]]:
     return idle, Layout(Outputs(zero((nodes, 13)), zero((nodes - 1, 4)), zero((nodes, 3)), zero(6)))
 
 
-def packed_step(shape: MPCSettings) -> tuple[Callable[..., tuple[Memory, Array]], tuple[Any, ...]]:
+def packed_step(shape: MPCSettings) -> tuple[Callable[..., tuple[Array, Array]], tuple[Any, ...]]:
     """The step as a function of packed arrays, and arguments of the shapes that it takes."""
-    usual, (idle, outputs) = knobs(Settings()), _layouts(shape)
+    usual, (idle, outputs), blank = knobs(Settings()), _layouts(shape), blank_memory(shape)
 
-    def packed(tuning: Array, now: Array, table: Array, memory: Memory) -> tuple[Memory, Array]:
-        def once(done: Array, last: tuple[Memory, Array]) -> tuple[Memory, Array]:
+    def packed(tuning: Array, now: Array, table: Array, memory: Array) -> tuple[Array, Array]:
+        _, recall = ravel_pytree(blank)
+
+        def once(done: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
             # XLA makes one kernel of a loop's body, but first moves out all that is the same in
             # every pass. A zero that it cannot see through keeps the step together.
             nothing = jnp.minimum(done, 0)
@@ -71,13 +74,13 @@ def packed_step(shape: MPCSettings) -> tuple[Callable[..., tuple[Memory, Array]]
                 moved=inputs.moved * (done == 0),
                 round=(inputs.round + done) % ROUNDS,
             )
-            memory, result = step(shape, settings, inputs, table, last[0])
-            return memory, jnp.concatenate([part.ravel() for part in result])
+            memory, result = step(shape, settings, inputs, table, recall(last[0]))
+            return ravel_pytree(memory)[0], ravel_pytree(result)[0]
 
         passes = jnp.where(Layout(idle).unpack(now).fresh, _COLD_PASSES, 1)
         return lax.fori_loop(0, passes, once, (memory, jnp.zeros(outputs.size, np.float32)))
 
-    return packed, (pack(usual), pack(idle), EMPTY_TABLE, blank_memory(shape))
+    return packed, (pack(usual), pack(idle), EMPTY_TABLE, pack(tuple(jax.tree.leaves(blank))))
 
 
 class Program:
@@ -89,8 +92,8 @@ class Program:
         self._outputs, self.blank = _layouts(shape)[1], jax.device_put(arguments[-1])
 
     def __call__(
-        self, tuning: Array, now: Inputs, table: Array, memory: Memory
-    ) -> tuple[Memory, Outputs | None]:
+        self, tuning: Array, now: Inputs, table: Array, memory: Array
+    ) -> tuple[Array, Outputs | None]:
         """The next memory, and float64 outputs unless the solve failed."""
         memory, result = self._call(tuning, pack(now), table, memory)
         flat = np.asarray(result).astype(float)

@@ -18,8 +18,12 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
 
-
-_QUICK = {"xla_backend_optimization_level": 1}
+_QUICK: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,
+    # What is moved out of a loop becomes a kernel of its own, which costs more than it saves.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion,"
+    "while-loop-expensive-invariant-code-motion",
+}
 
 
 @functools.cache
