@@ -17,7 +17,9 @@ from ucenter_ros.solver.result import Result, WarmStart
 from ucenter_ros.solver.settings import Settings
 from ucenter_ros.solver.solve import batch_size
 
-_CHUNK = 2  # problems handed over in one call, in multiples of the lanes
+# Problems handed over in one call, in multiples of the lanes. On a CPU each call may change
+# threads and cores, which costs as much as several of `riccati`'s solves.
+_CHUNK, _RICCATI_CPU_CHUNK = 2, 8
 
 
 class _Program(NamedTuple):
@@ -45,7 +47,8 @@ class BatchSolver:
         self._devices = _devices()
         on_cpu = self._devices[0].platform == "cpu"
         self.workers = workers or (_cores() if on_cpu else len(self._devices))
-        self._chunk = _CHUNK * self.settings.lanes
+        brief = on_cpu and self.settings.method == "riccati"
+        self._chunk = (_RICCATI_CPU_CHUNK if brief else _CHUNK) * self.settings.lanes
         self._programs: dict[Any, list[_Program]] = {}
         self._compiling = threading.Lock()
 
@@ -68,8 +71,7 @@ class BatchSolver:
         inputs = jax.tree.map(np.asarray, (params, warm_start))
         programs = self._compiled(self._queue(inputs, range(0)))
         workers = min(self.workers, -(-count // self.settings.lanes))
-        size = min(self._chunk, -(-count // workers))
-        chunks = (range(first, min(first + size, count)) for first in range(0, count, size))
+        chunks = self._chunks(count, workers)
         lock, stop = threading.Lock(), threading.Event()
         results: list[Result] = []
 
@@ -96,6 +98,14 @@ class BatchSolver:
             for other in others:
                 other.result()
         return results[0]
+
+    def _chunks(self, count: int, workers: int) -> Iterator[range]:
+        """They shrink towards the end, so that the workers finish together."""
+        left = range(count)
+        while left:
+            size = min(self._chunk, max(-(-len(left) // workers), self.settings.lanes))
+            yield left[:size]
+            left = left[size:]
 
     def _feed(
         self, program: _Program, inputs: Any, take: Callable[[], range | None]
