@@ -110,11 +110,21 @@ def test_a_forest_of_a_thousand_poles_compiles_nothing():
 
 
 @pytest.mark.parametrize("shape", [{"scenarios": 1}, {"scenarios": 2, "shared_steps": 30}])
-def test_other_shapes_of_the_step_return_the_memory_that_they_take(shape):
+def test_other_shapes_of_the_step_return_the_memory_that_they_take(shape, monkeypatch):
+    """The loop carries it packed, where a wrong shape of the right size would pass unseen."""
+    step, seen = program.step, []
+
+    def watched(*arguments):
+        memory, outputs = step(*arguments)
+        seen.append(jax.tree.map(np.shape, (arguments[-1], memory)))
+        return memory, outputs
+
+    monkeypatch.setattr(program, "step", watched)
     function, arguments = program.packed_step(MPCSettings(**shape))
-    memory, _ = jax.eval_shape(function, *arguments)
-    assert memory.shape == arguments[-1].shape
-    assert memory.size > shape["scenarios"] * 30 * (13 + 4)
+    jax.eval_shape(function, *arguments)
+    taken, returned = seen[-1]
+    assert returned == taken
+    assert returned.warm.u == (shape["scenarios"], 30, 4)
 
 
 def test_simulate_repeats_a_seed_and_fails_a_flight_that_falls_short(capsys, tmp_path):
