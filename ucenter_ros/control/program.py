@@ -63,12 +63,10 @@ def packed_step(shape: MPCSettings) -> tuple[Callable[..., tuple[Array, Array]],
     def packed(tuning: Array, now: Array, table: Array, memory: Array) -> tuple[Array, Array]:
         _, recall = ravel_pytree(blank)
 
+        # XLA makes one kernel of a loop's body, and `quick` keeps all of the step inside it.
         def once(done: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
-            # XLA makes one kernel of a loop's body, but first moves out all that is the same in
-            # every pass. A zero that it cannot see through keeps the step together.
-            nothing = jnp.minimum(done, 0)
-            settings = Layout(usual).unpack(tuning + nothing)
-            inputs = Layout(idle).unpack(now + nothing)
+            settings = Layout(usual).unpack(tuning)
+            inputs = Layout(idle).unpack(now)
             inputs = inputs._replace(
                 fresh=inputs.fresh * (done == 0),
                 moved=inputs.moved * (done == 0),
