@@ -8,12 +8,12 @@ PYTHON ?= $(shell for python in $(PYTHONS); do \
 VENV ?= .venv
 # Without a sourced ROS 2: `ros` for the Kilted wheels, or `ros-jazzy`.
 WHEELS ?= ros
-# More for pip, such as version pins or `ray`.
+# More for pip, such as version pins.
 ALSO ?=
 
 ifeq ($(ROS_DISTRO),)
   FLAVOUR := $(WHEELS)
-  REQUIREMENTS := -e ".[plot,sim,dev,$(WHEELS),$(WHEELS)-build]"
+  REQUIREMENTS := -e ".[plot,sim,ray,dev,$(WHEELS),$(WHEELS)-build]"
   CHECK := import platform, sys; sys.exit(not ((3, 10) <= sys.version_info < (3, 13) \
     and (sys.platform, platform.machine()) == ("linux", "x86_64")))
   REMEDY := The ROS 2 wheels need x86-64 Linux and Python 3.10 to 3.12. \
@@ -23,7 +23,7 @@ else
   FLAVOUR := sourced-$(ROS_DISTRO)
   VENV_OPTIONS := --system-site-packages
   NUMPY = $(shell $(PYTHON) -c 'import numpy; print(numpy.__version__.split(".")[0])')
-  REQUIREMENTS = -e ".[plot,sim,dev]" "numpy==$(NUMPY).*"
+  REQUIREMENTS = -e ".[plot,sim,ray,dev]" "numpy==$(NUMPY).*"
   CHECK := import numpy, rclpy.node
   REMEDY := ROS_DISTRO is $(ROS_DISTRO), but $(PYTHON) cannot import rclpy. \
     Name the Python that ROS 2 was built for: make PYTHON=/usr/bin/python3
