@@ -10,9 +10,9 @@ from pathlib import Path
 
 from ucenter_ros import loopback
 from ucenter_ros.control.settings import load_settings
-from ucenter_ros.nodes.harness import harness
-from ucenter_ros.nodes.sim_settings import SimSettings
-from ucenter_ros.nodes.trial import Trial
+from ucenter_ros.nodes.demo.harness import harness
+from ucenter_ros.nodes.demo.trial import Trial
+from ucenter_ros.sim.settings import SimSettings
 
 VEHICLES = Path(__file__).parents[1] / "config" / "vehicles"
 # Mission, vehicle file, command, and the least clearance that passes (m).

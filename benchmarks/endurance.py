@@ -13,9 +13,9 @@ import numpy as np
 
 from ucenter_ros import loopback
 from ucenter_ros.control.settings import load_settings
-from ucenter_ros.nodes.harness import harness
-from ucenter_ros.nodes.sim_settings import SimSettings
-from ucenter_ros.nodes.trial import Trial
+from ucenter_ros.nodes.demo.harness import harness
+from ucenter_ros.nodes.demo.trial import Trial
+from ucenter_ros.sim.settings import SimSettings
 
 VEHICLE = Path(__file__).parents[1] / "config" / "vehicles" / "px4_sihsim_quadx.yaml"
 MAX_GROWTH = 5.0  # MiB, from the end of the first tenth of the flight

@@ -20,11 +20,11 @@ import numpy as np
 from ucenter_ros import loopback, runtime
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.nodes.client import PlannerClient
-from ucenter_ros.nodes.harness import harness
-from ucenter_ros.nodes.sim_settings import SimSettings
-from ucenter_ros.nodes.trial import Trial
+from ucenter_ros.nodes.demo.harness import harness
+from ucenter_ros.nodes.demo.trial import Trial
 from ucenter_ros.planning.planner import Planner
 from ucenter_ros.planning.problem_file import parse_problems
+from ucenter_ros.sim.settings import SimSettings
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 import judge

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ucenter_ros import loopback
-from ucenter_ros.nodes.harness import harness
+from ucenter_ros.nodes.demo.harness import harness
 from ucenter_ros.runtime.cache import VARIABLE
 
 PAIRS = 2

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ucenter_ros.control.faults import TABLE
-from ucenter_ros.control.parameters import Parameter, declarations
 from ucenter_ros.control.settings import NodeSettings, Settings
-from ucenter_ros.nodes.planner_settings import PlannerSettings
-from ucenter_ros.nodes.sim_settings import SimSettings
+from ucenter_ros.parameters.declare import Parameter, declarations
+from ucenter_ros.planning.settings import PlannerSettings
+from ucenter_ros.sim.settings import SimSettings
 
 ROOT = Path(__file__).parents[1]
 FIRST = ("vehicle", "odom", "obstacles", "limits")  # what a new user sets

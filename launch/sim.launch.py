@@ -12,7 +12,7 @@ from launch_ros.actions import Node
 from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from ucenter_ros import loopback
-from ucenter_ros.control.parameter_file import read_parameters
+from ucenter_ros.parameters.file import read_parameters
 
 SHARE = get_package_share_directory("ucenter_ros")
 TOPICS = ("odom", "obstacles", "goal", "cmd_wrench", "cmd_rates")

@@ -16,7 +16,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from ucenter_ros.control.parameter_file import read_parameters
+from ucenter_ros.parameters.file import read_parameters
 
 TOPICS = ("odom", "obstacles", "goal", "path", "cmd_wrench", "cmd_rates")
 ARGUMENTS = {

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ucenter_ros.control import spatial
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.supervisor import Supervisor
 from ucenter_ros.control.types import Odometry
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.sim.missions import hover, mission
-from ucenter_ros.sim.plant import make_plant
+from ucenter_ros.sim.plants import make_plant
+from ucenter_ros.world import poses
 
 PERIOD = 10_000_000
 START = 100 * 10**9
@@ -19,7 +19,7 @@ START = 100 * 10**9
 def message(state, stamp, frame="map"):
     """The odometry of a state, with its twist in the body frame."""
     state = np.array(state, float)
-    state[3:6] = spatial.rotate(spatial.conjugate(state[6:10]), state[3:6])
+    state[3:6] = poses.rotate(poses.conjugate(state[6:10]), state[3:6])
     return Odometry(stamp, state, frame, "base_link")
 
 

@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from ucenter_ros.nodes.harness import harness
+from ucenter_ros.nodes.demo.harness import harness
 
 
 @contextmanager

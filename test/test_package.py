@@ -1,9 +1,12 @@
 """The package's own consistency: the direction of imports, its extras and its version."""
 
 import ast
+import graphlib
+import importlib
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -13,13 +16,19 @@ import ucenter_ros
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "ucenter_ros").rglob("*.py"))
 LEVELS = (
-    ("__init__", "errors", "files", "loopback", "runtime", "solver"),
+    ("runtime", "parameters"),
+    ("solver",),
     ("models",),
+    ("world", "estimation"),
+    ("mpc",),
     ("control", "planning"),
-    ("sim", "replay"),
+    ("sim", "replay", "autopilot"),
     ("nodes", "cli"),
 )
 LEVEL = {part: level for level, parts in enumerate(LEVELS) for part in parts}
+# The files beside the rooms are helpers, which lie lowest.
+LEVEL |= {path.stem: 0 for path in (ROOT / "ucenter_ros").glob("*.py")}
+ROOMS = sorted(path.parent.name for path in (ROOT / "ucenter_ros").glob("*/__init__.py"))
 ROS = re.compile(r"rclpy|rcl_interfaces|tf2_ros|ucenter_interfaces|\w+_msgs|builtin_interfaces")
 
 
@@ -46,6 +55,35 @@ def test_imports_run_one_way():
     }
     assert any(target == "solver" for _, target in edges)
     assert [(path, to) for path, to in edges if LEVEL[to] > LEVEL[part_of(path)]] == []
+
+
+def module_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def test_no_import_runs_in_a_circle():
+    modules = {module_of(path) for path in SOURCES}
+
+    def home(name):
+        return ".".join(name) if ".".join(name) in modules else ".".join(name[:-1])
+
+    graph = {module_of(path): set(map(home, imports(path))) & modules for path in SOURCES}
+    assert "ucenter_ros.mpc.robust" in graph["ucenter_ros.control.pilot"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises, and names the circle
+
+
+def test_no_folder_but_the_solver_is_crowded():
+    files = [p for top in ("ucenter_ros", "test", "benchmarks") for p in (ROOT / top).rglob("*.py")]
+    sizes = Counter(path.parent for path in files)
+    assert {folder.name for folder, size in sizes.items() if size > 20} <= {"solver"}
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_each_room_says_its_job_and_names_its_face(room):
+    module = importlib.import_module(f"ucenter_ros.{room}")
+    assert module.__doc__
+    if room not in ("nodes", "cli"):  # whose faces are executables
+        assert module.__all__ and all(hasattr(module, name) for name in module.__all__)
 
 
 def test_only_the_nodes_import_ros():

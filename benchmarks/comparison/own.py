@@ -15,10 +15,10 @@ import numpy as np
 
 from ucenter_ros import runtime, solver
 from ucenter_ros.cli.measure import throughput, time_batch
-from ucenter_ros.control.mpc import RobustMPC
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.models import quadrotor
+from ucenter_ros.mpc.robust import RobustMPC
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.planning.planner import Planner, solver_params
 from ucenter_ros.planning.problem_file import read_problems
 from ucenter_ros.planning.random_cases import random_batch

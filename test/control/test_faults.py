@@ -8,9 +8,9 @@ from rig import PERIOD, Rig
 
 from ucenter_ros.control import pilot
 from ucenter_ros.control.faults import TABLE
-from ucenter_ros.control.mpc import RobustMPC
-from ucenter_ros.control.program import Program
 from ucenter_ros.control.types import Goal, Level, Marker, Mode, TimedPath, Transform
+from ucenter_ros.mpc.program import Program
+from ucenter_ros.mpc.robust import RobustMPC
 from ucenter_ros.sim.missions import hover
 from ucenter_ros.sim.wind import Wind
 

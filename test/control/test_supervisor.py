@@ -12,15 +12,15 @@ from rig import PERIOD, START, Rig, in_bounds, message
 
 from ucenter_ros import runtime
 from ucenter_ros.control.brake import brake
-from ucenter_ros.control.mpc import RobustMPC
-from ucenter_ros.control.parameters import updated
-from ucenter_ros.control.rotors import allocate
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.supervisor import Supervisor
 from ucenter_ros.control.types import Goal, Marker, Mode, Odometry, TimedPath, Transform
 from ucenter_ros.errors import InputError
+from ucenter_ros.estimation.rotors import allocate
+from ucenter_ros.mpc.robust import RobustMPC
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.sim.missions import hover, mission
-from ucenter_ros.sim.plant import make_plant
+from ucenter_ros.sim.plants import make_plant
 
 AHEAD = Goal(np.array([3.0, 1.0, 2.5]), 0.5)
 

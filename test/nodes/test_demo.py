@@ -8,9 +8,9 @@ import pytest
 
 from ucenter_ros.cli import demo
 from ucenter_ros.cli.main import main
-from ucenter_ros.nodes.sim_settings import SimSettings
-from ucenter_ros.nodes.trial import Outcome
+from ucenter_ros.nodes.demo.trial import Outcome
 from ucenter_ros.sim.record import Flight
+from ucenter_ros.sim.settings import SimSettings
 
 
 @pytest.fixture(scope="module")

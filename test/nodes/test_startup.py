@@ -8,7 +8,7 @@ from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import GetParameters
 
 from ucenter_ros import loopback
-from ucenter_ros.nodes.harness import NodeFailure
+from ucenter_ros.nodes.demo.harness import NodeFailure
 
 FILE = """/**:
   ros__parameters:

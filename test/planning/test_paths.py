@@ -4,13 +4,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from ucenter_ros.control import geometry
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Goal, Obstacles
 from ucenter_ros.errors import InputError
-from ucenter_ros.nodes.planner_cover import cover, gaps
-from ucenter_ros.nodes.planner_paths import plan_path
-from ucenter_ros.nodes.planner_settings import PlannerSettings
+from ucenter_ros.parameters.declare import updated
+from ucenter_ros.planning.cover import cover, gaps
+from ucenter_ros.planning.settings import PlannerSettings
+from ucenter_ros.planning.single_path import plan_path
+from ucenter_ros.world import distances
 
 START, GOAL = np.array([-5.0, 0, 2]), np.array([5.0, 0, 2])
 SETTINGS = updated(PlannerSettings(), {"plan.obstacles": 8})
@@ -21,7 +21,7 @@ def table(*solids, rotation=None):
     shape, center, half = (np.array(column, float) for column in zip(*solids, strict=True))
     rotations = np.tile(np.eye(3) if rotation is None else rotation, (len(shape), 1, 1))
     obstacles = Obstacles(shape, center, half, rotations, 0 * center, 0 * shape)
-    return geometry.tabulate(obstacles, np.zeros(3), 0.0)
+    return distances.tabulate(obstacles, np.zeros(3), 0.0)
 
 
 @settings(max_examples=40)
@@ -54,7 +54,7 @@ def test_a_path_keeps_the_margin_from_the_true_solids(planner, scene):
     solids = table(*SCENES[scene])
     x, _ = plan_path(planner, SETTINGS, solids, Goal(START, 0.5), GOAL, 0.0)
     np.testing.assert_allclose(x[[0, -1], :3], [START, GOAL], atol=1e-3)
-    assert geometry.distance(np, solids[:, :, None], x.T[:3, None]).min() > 0.499
+    assert distances.distance(np, solids[:, :, None], x.T[:3, None]).min() > 0.499
     assert np.linalg.norm(np.diff(x[:, :3], axis=0), axis=1).sum() < 15
 
 
@@ -86,7 +86,7 @@ def test_a_path_does_not_dive_under_what_stands_on_the_ground(planner, scene):
     solids = table(GROUNDED[scene])
     x, _ = plan_path(planner, SETTINGS, solids, Goal(START - (0, 0, 2)), GOAL - (0, 0, 1), 0.0)
     assert x[:, 2].min() > -0.011
-    assert geometry.distance(np, solids[:, :, None], x.T[:3, None]).min() > 0.499
+    assert distances.distance(np, solids[:, :, None], x.T[:3, None]).min() > 0.499
 
 
 def test_a_path_may_dip_towards_the_floor_of_a_fence(planner):

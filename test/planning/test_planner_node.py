@@ -14,7 +14,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from ucenter_ros.control import messages
 from ucenter_ros.errors import InputError
 from ucenter_ros.nodes.client import PlannerClient
-from ucenter_ros.nodes.harness import harness
+from ucenter_ros.nodes.demo.harness import harness
 from ucenter_ros.nodes.outbound import put_xyz
 from ucenter_ros.nodes.plan_batch import put_arrays, service_type
 from ucenter_ros.planning.problem_file import parse_problems

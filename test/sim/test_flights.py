@@ -9,15 +9,15 @@ import pytest
 
 from ucenter_ros import runtime
 from ucenter_ros.cli.main import main
-from ucenter_ros.control import program
-from ucenter_ros.control.mpc import RobustMPC
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.settings import Settings, load_settings
-from ucenter_ros.control.tuning import MPCSettings
 from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Goal, TimedPath
+from ucenter_ros.mpc import program
+from ucenter_ros.mpc.robust import RobustMPC
+from ucenter_ros.mpc.settings import MPCSettings
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.sim.loop import fly
 from ucenter_ros.sim.missions import Mission, hover, mission, solids
-from ucenter_ros.sim.rotorpy_plant import Flaws, RotorPyPlant
+from ucenter_ros.sim.plants.rotorpy import Flaws, RotorPyPlant
 from ucenter_ros.sim.wind import Wind
 
 VEHICLES = Path(__file__).parents[2] / "config" / "vehicles"

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from jax import export
 
-from ucenter_ros.control import program
-from ucenter_ros.control.tuning import MPCSettings
 from ucenter_ros.models import quadrotor
+from ucenter_ros.mpc import program
+from ucenter_ros.mpc.settings import MPCSettings
 from ucenter_ros.planning.planner import solver_params
 from ucenter_ros.planning.random_cases import random_batch
 from ucenter_ros.solver import solve_batch

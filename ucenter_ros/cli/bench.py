@@ -10,8 +10,8 @@ from typing import NamedTuple
 from ucenter_ros import runtime
 from ucenter_ros.cli.planning_options import METHODS, positive
 from ucenter_ros.cli.table import format_table
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.settings import Settings, load_settings
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.runtime import tegrastats
 
 RATES = (100.0, 50.0)

@@ -13,15 +13,15 @@ from tqdm import tqdm
 from ucenter_ros import loopback
 from ucenter_ros.cli.executables import require_ros
 from ucenter_ros.cli.plots.flight import draw_flight
-from ucenter_ros.control.parameter_file import read_parameters
-from ucenter_ros.control.parameters import declarations, updated
 from ucenter_ros.control.settings import NodeSettings, Settings, load_settings
 from ucenter_ros.errors import InputError
-from ucenter_ros.nodes.sim_settings import SimSettings
+from ucenter_ros.parameters.declare import declarations, updated
+from ucenter_ros.parameters.file import read_parameters
 from ucenter_ros.sim.record import ARRIVED
+from ucenter_ros.sim.settings import SimSettings
 
 if TYPE_CHECKING:
-    from ucenter_ros.nodes.trial import Outcome
+    from ucenter_ros.nodes.demo.trial import Outcome
 
 ANSWERED = 0.9  # the share of the odometry that must get a command
 # The least clearance (m) and the latest arrival (s) on the crosswind mission, by plant.
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     sim = updated(SimSettings(), {**chosen, "seed": args.seed, "lockstep": args.lockstep})
     settings = load_settings(args.params)
     require_ros()
-    from ucenter_ros.nodes.harness import NodeFailure
+    from ucenter_ros.nodes.demo.harness import NodeFailure
 
     _prepare_folder(args.out)
     loopback.confine()
@@ -87,8 +87,8 @@ def _prepare_folder(folder: Path) -> None:
 
 
 def _fly(sim: SimSettings, settings: Settings, node: dict[str, Any], folder: Path) -> "Outcome":
-    from ucenter_ros.nodes.harness import harness
-    from ucenter_ros.nodes.trial import Trial
+    from ucenter_ros.nodes.demo.harness import harness
+    from ucenter_ros.nodes.demo.trial import Trial
 
     print(f"Starting ucenter_sim and ucenter_mpc on loopback, with their logs in {folder}.")
     print("The first start compiles the controller; later ones use the cache.", flush=True)

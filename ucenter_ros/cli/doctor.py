@@ -12,10 +12,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ucenter_ros import __version__, runtime
-from ucenter_ros.control.parameter_file import read_parameters
-from ucenter_ros.control.parameters import declarations, updated
 from ucenter_ros.control.settings import NodeSettings, Settings, load_settings
 from ucenter_ros.errors import InputError
+from ucenter_ros.parameters.declare import declarations, updated
+from ucenter_ros.parameters.file import read_parameters
 from ucenter_ros.runtime import cache
 
 OLDEST = {"jax": (0, 6, 2), "jaxlib": (0, 6, 2), "numpy": (1, 26)}

@@ -12,13 +12,13 @@ from tqdm import tqdm
 
 from ucenter_ros import runtime
 from ucenter_ros.cli.plots.figure import check_picture
-from ucenter_ros.control.parameters import Parameter, updated
 from ucenter_ros.control.settings import load_settings
 from ucenter_ros.errors import InputError
 from ucenter_ros.files import parse_value
+from ucenter_ros.parameters.declare import Parameter, updated
 from ucenter_ros.sim.campaign import Run, Score, scores, summary
 from ucenter_ros.sim.missions import MISSIONS, mission
-from ucenter_ros.sim.plant import COMMANDS, PLANTS, make_plant
+from ucenter_ros.sim.plants import COMMANDS, PLANTS, make_plant
 
 _RANGES = {
     "runs": Parameter(1, "", "", 1, 100_000),

@@ -10,9 +10,9 @@ from ucenter_ros.cli.planning_options import METHODS
 from ucenter_ros.cli.plots.figure import check_picture
 from ucenter_ros.cli.studies import Options, Report
 from ucenter_ros.cli.table import format_table
-from ucenter_ros.control.parameters import Parameter
 from ucenter_ros.errors import InputError, nearest
 from ucenter_ros.files import atomic_write
+from ucenter_ros.parameters.declare import Parameter
 
 STUDIES = ("parameters", "batch", "mpc", "mars")
 _RANGES = {"cases": Parameter(1, "", "", 1, 100_000), "seed": Parameter(0, "", "", 0, 2**31)}

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ucenter_ros.control import spatial
-from ucenter_ros.control.settings import GRAVITY, Settings
+from ucenter_ros.control.settings import Settings
+from ucenter_ros.models.vehicle import GRAVITY
+from ucenter_ros.world import poses
 
 _LEASH = 1.0  # m; the point of rest is dragged along, so the vehicle never flies far back
 _TILT = 0.5  # rad, unless limits.tilt is less
@@ -33,7 +34,7 @@ def brake(
     force[:2] *= most / max(math.hypot(*force[:2]), most)
 
     q = state[6:10].tolist()
-    x, y, z = spatial.rotate(spatial.conjugate(q), force.tolist())
+    x, y, z = poses.rotate(poses.conjugate(q), force.tolist())
     sine = math.hypot(x, y)
     axis = np.array([-y / sine, x / sine, 0.0] if sine > 1e-9 else [1.0, 0.0, 0.0])
     fastest = np.array(limits.body_rate)
@@ -41,6 +42,6 @@ def brake(
 
     inertia, spin = np.array(vehicle.inertia), state[10:]
     torque = inertia * rate_gain * (rates - spin) + np.cross(spin, inertia * spin) - disturbance[3:]
-    upright = spatial.matrix(q)[8]
+    upright = poses.matrix(q)[8]
     lift = force[2] / upright if upright > 0.7 else force[2] * max(upright, 0.0) / 0.7**2
     return np.array([vehicle.mass * lift, *torque]), rates, state[:3] - away

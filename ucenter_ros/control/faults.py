@@ -4,6 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 from ucenter_ros.control.types import Fault, Level
+from ucenter_ros.copying import Copyable
 
 LINGER = 0.5  # s for which a fault outlasts its cause, so that 10 Hz diagnostics show every one
 WARN, ERROR = Level.WARN, Level.ERROR
@@ -142,7 +143,7 @@ TABLE = {
 }
 
 
-class Faults:
+class Faults(Copyable):
     """Faults that were noted lately. `time` is the supervisor's clock, which never turns back."""
 
     def __init__(self) -> None:

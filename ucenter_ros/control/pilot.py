@@ -7,15 +7,17 @@ import numpy as np
 
 from ucenter_ros.control.brake import brake
 from ucenter_ros.control.faults import Faults
-from ucenter_ros.control.mpc import RobustMPC
-from ucenter_ros.control.plan import Plan
-from ucenter_ros.control.rotors import allocate
-from ucenter_ros.control.settings import GRAVITY, Settings
-from ucenter_ros.control.targets import Target
+from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.types import Command, Mode, Obstacles
+from ucenter_ros.copying import Copyable
+from ucenter_ros.estimation.rotors import allocate
+from ucenter_ros.models.vehicle import GRAVITY
+from ucenter_ros.mpc.plan import Plan
+from ucenter_ros.mpc.robust import RobustMPC
+from ucenter_ros.mpc.targets import Target
 
 
-class Pilot:
+class Pilot(Copyable):
     """Every command that it returns is finite and within the vehicle's limits."""
 
     def __init__(self, settings: Settings) -> None:

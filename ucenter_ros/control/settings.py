@@ -1,84 +1,16 @@
-"""Every parameter of the controller: the vehicle, its inputs, the supervisor and the tuning."""
+"""The supervisor's and the node's parameters, and `Settings`, which gathers every room's."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ucenter_ros.control.parameter_file import read_parameters
-from ucenter_ros.control.parameters import declarations, parameter, updated
-from ucenter_ros.control.tuning import Tuning
+from ucenter_ros import moved
 from ucenter_ros.errors import InputError
-
-GRAVITY = 9.81
-Triple = tuple[float, float, float]
-
-
-@dataclass(frozen=True)
-class VehicleSettings:
-    """The airframe. These alone are enough to fly another vehicle."""
-
-    mass: float = parameter(1.0, "kg", "Take-off mass.", low=0.005, high=500.0)
-    inertia: Triple = parameter(
-        (0.03, 0.03, 0.06), "kg m^2", "Inertia about the body x, y and z axes.", low=1e-8, high=1e3
-    )
-    max_thrust: float = parameter(
-        20.0, "N", "Thrust of all rotors together at full power.", low=0.01, high=2e4
-    )
-    max_torque: Triple = parameter(
-        (5.0, 5.0, 5.0), "N m", "Largest torque about each body axis.", low=1e-6, high=1e4
-    )
-    motor_time_constant: float = parameter(
-        0.0, "s", "First-order lag of the rotors.", low=0.0, high=0.3
-    )
-    command_delay: float = parameter(
-        0.0, "s", "Time from the odometry's stamp until its command acts.", low=0.0, high=0.2
-    )
-
-    def __post_init__(self) -> None:
-        weight = self.mass * GRAVITY
-        if self.max_thrust < 1.05 * weight:
-            raise InputError(
-                f"vehicle.max_thrust is {self.max_thrust:g}, but must be at least "
-                f"{1.05 * weight:.4g} (N), 5% above the weight of vehicle.mass {self.mass:g} kg"
-            )
-
-
-@dataclass(frozen=True)
-class ObstacleSettings:
-    """How markers become obstacles."""
-
-    margin: float = parameter(
-        0.5, "m", "Distance to keep between the vehicle's centre and any obstacle's surface.",
-        low=0.0, high=20.0, live=True,
-    )  # fmt: skip
-    max_speed: float = parameter(
-        15.0, "m/s", "A marker that moves faster was placed anew. 0 takes all as standing still.",
-        low=0.0, high=100.0, live=True,
-    )  # fmt: skip
-    velocity_timeout: float = parameter(
-        1.0, "s", "A moving marker that gets no update for this long is taken to have stopped.",
-        low=0.05, high=60.0, live=True,
-    )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class OdometrySettings:
-    """How to read the odometry."""
-
-    twist_frame: str = parameter(
-        "body", "", "Frame of the twist. body is the child frame, as the message specifies.",
-        choices=("body", "world"), live=True,
-    )  # fmt: skip
-    derive_twist: str = parameter(
-        "none", "", "Parts of the twist to take from differenced poses instead of the message.",
-        choices=("none", "linear", "angular", "both"), live=True,
-    )  # fmt: skip
-    derive_time_constant: float = parameter(
-        0.01, "s", "Smoothing of a derived twist.", low=0.0, high=0.5, live=True
-    )
-    max_jump: float = parameter(
-        0.5, "m", "A position further than this from where the vehicle should be is a jump.",
-        low=0.01, high=1e3, live=True,
-    )  # fmt: skip
+from ucenter_ros.estimation.gate import Expected
+from ucenter_ros.estimation.settings import OdometrySettings
+from ucenter_ros.mpc.settings import Tuning
+from ucenter_ros.parameters.declare import declarations, parameter, updated
+from ucenter_ros.parameters.file import read_parameters
 
 
 @dataclass(frozen=True)
@@ -115,10 +47,14 @@ class SupervisorSettings:
 class Settings(Tuning):
     """The controller's parameters. Change them with `parameters.updated`, which validates."""
 
-    vehicle: VehicleSettings = VehicleSettings()
-    obstacles: ObstacleSettings = ObstacleSettings()
     odom: OdometrySettings = OdometrySettings()
     supervisor: SupervisorSettings = SupervisorSettings()
+
+    @property
+    def expected(self) -> Expected:
+        """What the odometry's gate judges by."""
+        timeout, delay = self.supervisor.odom_timeout, self.vehicle.command_delay
+        return Expected(self.odom, timeout, self.limits.speed, delay)
 
 
 @dataclass(frozen=True)
@@ -158,3 +94,7 @@ def load_settings(path: str | Path | None, node: str = "ucenter_mpc") -> Setting
         return updated(Settings(), given)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+if not TYPE_CHECKING:
+    __getattr__ = moved.forwarded(__name__)

@@ -5,24 +5,16 @@ turn back. Control runs on the odometry's stamps, which may be on another clock;
 how long ago each input came.
 """
 
-import copy
 import math
-from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ucenter_ros.control.blend import blend
 from ucenter_ros.control.faults import Faults
-from ucenter_ros.control.odometry import Gate, Reading
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.pilot import Pilot
-from ucenter_ros.control.plan import Plan
 from ucenter_ros.control.settings import Settings
-from ucenter_ros.control.targets import Target, Targets
-from ucenter_ros.control.tracks import Tracks
-from ucenter_ros.control.twist import Twist
+from ucenter_ros.control.target_intake import Targets
 from ucenter_ros.control.types import (
     NO_OBSTACLES,
     Command,
@@ -33,12 +25,21 @@ from ucenter_ros.control.types import (
     Report,
     Resolver,
 )
+from ucenter_ros.copying import Copyable
+from ucenter_ros.estimation.gate import Gate
+from ucenter_ros.estimation.odometry import Reading
+from ucenter_ros.estimation.twist import Twist
+from ucenter_ros.mpc.plan import Plan
+from ucenter_ros.mpc.targets import Target
+from ucenter_ros.parameters.blend import blend
+from ucenter_ros.parameters.declare import updated
+from ucenter_ros.world.tracks import Tracks
 
 _FIRST_WAIT = 1.0  # s without any odometry before that is reported
 _JITTER = 0.75  # of a period, by which a message may come early and still be answered
 
 
-class Supervisor:
+class Supervisor(Copyable):
     """Only construction compiles. No message makes it raise, or command anything out of bounds.
 
     `resolve` finds other frames. With `open_loop` its own commands are taken not to have been
@@ -58,17 +59,6 @@ class Supervisor:
         self._now, self._lost = -math.inf, 0.0  # the latest `now`, and how far it has turned back
         self._heard: dict[str, float] = {}
         self.reset()
-
-    def __copy__(self) -> "Supervisor":
-        """An independent supervisor that goes on from the same state."""
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _heard=dict(self._heard))
-        for name in ("_faults", "_pilot", "_tracks", "_targets", "_gate", "_twist"):
-            part = vars(twin)[name] = copy.copy(vars(self)[name])
-            for key, value in vars(part).items():
-                if key == "mpc" or isinstance(value, dict | list | set | deque):
-                    vars(part)[key] = copy.copy(value)
-        return twin
 
     @property
     def plan(self) -> Plan | None:
@@ -126,7 +116,7 @@ class Supervisor:
         """
         clock, rules = self._advance(now), self.settings.supervisor
         silence = self._watch(clock)
-        reading = self._gate.admit(odometry, self._now, self.settings, self._faults)
+        reading = self._gate.admit(odometry, self._now, self.settings.expected, self._faults)
         if reading is None:
             return None
         self._fresh = self._heard["odom_age"] = clock
@@ -145,7 +135,7 @@ class Supervisor:
     def listen(self, odometry: Odometry, now: float) -> None:
         """Take odometry while someone else flies, to place goals and markers as they come."""
         self._advance(now)
-        if reading := self._gate.admit(odometry, self._now, self.settings, self._faults):
+        if reading := self._gate.admit(odometry, self._now, self.settings.expected, self._faults):
             self._anchor(reading)
 
     def tick(self, now: float) -> Command | None:

@@ -1,1 +1,4 @@
-"""The paper's two vehicles, written on the solver's public API."""
+"""Vehicles, as problems on the solver's public API: `quadrotor` and `mars`.
+
+`vehicle` declares the airframe's parameters, and `layout` names the parts of its state.
+"""

@@ -10,9 +10,9 @@ from typing import Any
 
 import yaml
 
-from ucenter_ros.control.parameter_file import MAX_BYTES, SECTION, leaves, read_parameters
 from ucenter_ros.errors import InputError
 from ucenter_ros.files import read_document
+from ucenter_ros.parameters.file import MAX_BYTES, SECTION, leaves, read_parameters
 
 
 def with_clean_files(arguments: Sequence[str], folder: Path) -> list[str]:

@@ -13,7 +13,7 @@ from ucenter_ros.control.settings import Settings
 from ucenter_ros.nodes.outbound import put_header, put_wxyz, put_xyz
 
 if TYPE_CHECKING:
-    from ucenter_ros.control.plan import Plan
+    from ucenter_ros.mpc.plan import Plan
 
 THINNEST = 1e-3  # m; RViz complains of a marker with a scale of zero
 

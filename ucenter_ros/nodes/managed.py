@@ -13,10 +13,10 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ucenter_ros import runtime
-from ucenter_ros.control.parameter_file import belongs_to_ros
-from ucenter_ros.control.parameters import declarations, updated
 from ucenter_ros.control.settings import NodeSettings
 from ucenter_ros.errors import InputError, nearest
+from ucenter_ros.parameters.declare import declarations, updated
+from ucenter_ros.parameters.file import belongs_to_ros
 
 SUCCESS = TransitionCallbackReturn.SUCCESS
 _COMMON = declarations(NodeSettings)
@@ -30,7 +30,7 @@ def declare(node: Node, name: str, default: Any, description: str) -> Any:
 
 
 def declare_group(node: Node, group: Any, prefix: str = "") -> dict[str, Any]:
-    """Declare a group of `control.parameters`; return the values given, unchecked."""
+    """Declare a group of `parameters.declare`; return the values given, unchecked."""
     given = {}
     for name, item in declarations(group).items():
         unit = f" ({item.unit})" if item.unit else ""
@@ -87,7 +87,7 @@ class ManagedNode(LifecycleNode):
         self._live[name] = live
 
     def declare_group(self, group: Any) -> None:
-        """Declare every parameter of a group of `control.parameters`."""
+        """Declare every parameter of a group of `parameters.declare`."""
         declare_group(self, group)
         self._live.update({name: item.live for name, item in declarations(group).items()})
 

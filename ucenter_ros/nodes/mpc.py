@@ -13,7 +13,6 @@ from visualization_msgs.msg import MarkerArray
 
 from ucenter_ros import runtime
 from ucenter_ros.control import messages
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.types import Command, Level, Marker
 from ucenter_ros.nodes import outbound, process
@@ -22,6 +21,7 @@ from ucenter_ros.nodes.frames import Frames
 from ucenter_ros.nodes.inlet import Inlet
 from ucenter_ros.nodes.managed import ManagedNode
 from ucenter_ros.nodes.marker_bytes import read_markers
+from ucenter_ros.parameters.declare import updated
 
 # Hears any publisher, and holds no backlog to work through.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

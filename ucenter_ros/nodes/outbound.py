@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ucenter_ros.control import spatial
 from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Goal, Obstacles, Report
+from ucenter_ros.world import poses
 
 _MARKER_TYPES = {ELLIPSOID: Marker.SPHERE, CYLINDER: Marker.CYLINDER, BOX: Marker.CUBE}
 
@@ -37,7 +37,7 @@ def put_wxyz(quaternion: Any, values: np.ndarray) -> None:
 def odometry(state: np.ndarray, stamp: int, frame: str, child_frame: str) -> Odometry:
     """The state [r, v in the world, q, body rates], with its twist in the body frame."""
     message = put_header(Odometry(child_frame_id=child_frame), stamp, frame)
-    velocity = spatial.rotate(spatial.conjugate(state[6:10].tolist()), state[3:6].tolist())
+    velocity = poses.rotate(poses.conjugate(state[6:10].tolist()), state[3:6].tolist())
     put_xyz(message.pose.pose.position, state[:3])
     put_wxyz(message.pose.pose.orientation, state[6:10])
     put_xyz(message.twist.twist.linear, np.array(velocity))

@@ -13,17 +13,17 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import QoSProfile
 
 from ucenter_ros.control import messages
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.errors import InputError
 from ucenter_ros.nodes import outbound, process
 from ucenter_ros.nodes.managed import ManagedNode
 from ucenter_ros.nodes.plan_batch import fill_response, read_request, service_type
-from ucenter_ros.nodes.planner_paths import flight_values, path_poses, plan_path
 from ucenter_ros.nodes.planner_scene import Scene, Unplaced
-from ucenter_ros.nodes.planner_settings import PlannerSettings
 from ucenter_ros.nodes.planner_worker import Checkpoint, Worker, yield_cpu
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.planning.batch import Shape, slots_for
 from ucenter_ros.planning.planner import Planner
+from ucenter_ros.planning.settings import PlannerSettings
+from ucenter_ros.planning.single_path import flight_values, path_poses, plan_path
 
 # Deep enough that a burst of requests is answered, if only with "busy", rather than dropped.
 SERVICE_QOS = QoSProfile(depth=256)

@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 from visualization_msgs.msg import MarkerArray
 
-from ucenter_ros.control import geometry, messages, spatial
+from ucenter_ros.control import messages
 from ucenter_ros.control.faults import Faults
-from ucenter_ros.control.settings import ObstacleSettings
-from ucenter_ros.control.tracks import Tracks
 from ucenter_ros.control.types import Goal
 from ucenter_ros.errors import InputError
 from ucenter_ros.nodes.frames import Frames
 from ucenter_ros.nodes.inlet import Inlet
 from ucenter_ros.nodes.managed import ManagedNode
+from ucenter_ros.world import distances, poses
+from ucenter_ros.world.settings import ObstacleSettings
+from ucenter_ros.world.tracks import Tracks
 
 # A path goes round the obstacles where they stand. Dodging one that moves is the controller's job.
 _STANDING = replace(ObstacleSettings(), max_speed=0.0)
@@ -43,15 +44,15 @@ class Scene:
     def ends(self, start: Goal, goal: Goal) -> tuple[Goal, Goal]:
         """Both in one frame: the start's, or else the goal's, or else the latest marker's."""
         frame = start.frame or goal.frame or self._marker_frame
-        origin = spatial.look_up(self._frames.resolve, frame, goal.frame, 0)
+        origin = poses.look_up(self._frames.resolve, frame, goal.frame, 0)
         if origin is None:
             raise Unplaced(f"the goal is in '{goal.frame}', with no transform to '{frame}'")
-        position = np.add(origin[0], spatial.rotate(origin[1], goal.position.tolist()))
-        yaw = None if goal.yaw is None else goal.yaw + spatial.heading(origin[1])
+        position = np.add(origin[0], poses.rotate(origin[1], goal.position.tolist()))
+        yaw = None if goal.yaw is None else goal.yaw + poses.heading(origin[1])
         return start._replace(frame=frame), Goal(position, yaw, frame)
 
     def solids(self, frame: str) -> np.ndarray:
-        """A `geometry` table of every obstacle. No path is safe while one has no place in it."""
+        """A `distances` table of every obstacle. No path is safe while one has no place in it."""
         faults, now = Faults(), self._now()
         faults.time = time.monotonic()
         obstacles = self._tracks.obstacles(frame, now, faults.time, _STANDING)
@@ -60,7 +61,7 @@ class Scene:
             if fault.code == "obstacle_frame":
                 raise Unplaced(fault.message.removeprefix("not avoided: "))
             self._node.get_logger().warning(fault.message, throttle_duration_sec=5.0)
-        return geometry.tabulate(obstacles, np.zeros(3), now)
+        return distances.tabulate(obstacles, np.zeros(3), now)
 
     def _now(self) -> float:
         return self._node.get_clock().now().nanoseconds * 1e-9

@@ -13,13 +13,14 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from visualization_msgs.msg import MarkerArray
 
 from ucenter_ros.control import messages
-from ucenter_ros.control.parameters import updated
-from ucenter_ros.control.settings import Settings, VehicleSettings
+from ucenter_ros.control.settings import Settings
+from ucenter_ros.models.vehicle import VehicleSettings
 from ucenter_ros.nodes import outbound, process
 from ucenter_ros.nodes.managed import declare_group
-from ucenter_ros.nodes.sim_settings import SimSettings
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.sim.missions import mission
-from ucenter_ros.sim.plant import make_plant
+from ucenter_ros.sim.plants import make_plant
+from ucenter_ros.sim.settings import SimSettings
 
 FRAME, BODY = "map", "base_link"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ucenter_ros.control.settings import GRAVITY, VehicleSettings
 from ucenter_ros.control.types import Mode
+from ucenter_ros.models.vehicle import GRAVITY, VehicleSettings
 from ucenter_ros.replay.table import CHANNELS, Row, seconds
 
 if TYPE_CHECKING:

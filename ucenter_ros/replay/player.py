@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucenter_ros.control.plan import Plan
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.supervisor import Supervisor
 from ucenter_ros.control.types import Command, Fault, Goal, Mode, Obstacles
+from ucenter_ros.mpc.plan import Plan
 from ucenter_ros.replay.timeline import LOOKAHEAD, Event, Recorded, Timeline
 from ucenter_ros.replay.transforms import TransformTree
 

@@ -13,18 +13,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ucenter_ros import runtime
-from ucenter_ros.control import spatial
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.settings import Settings, load_settings
 from ucenter_ros.control.types import Goal
 from ucenter_ros.errors import InputError
 from ucenter_ros.files import atomic_write
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.replay import table
 from ucenter_ros.replay.bag import Bag, open_bag
 from ucenter_ros.replay.comparison import Comparison, tolerances
 from ucenter_ros.replay.summary import Summary
 from ucenter_ros.replay.timeline import Timeline
 from ucenter_ros.replay.topics import NONE, choose, passed_over
+from ucenter_ros.world import poses
 
 if TYPE_CHECKING:
     from ucenter_ros.replay.player import Player, Step
@@ -121,7 +121,7 @@ def protect(output: File | None, *inputs: File | None) -> None:
 
 
 def _check_numbers(goal: Sequence[float] | None, **amounts: float | None) -> None:
-    if goal is not None and (len(goal) != 3 or not spatial.within(goal)):
+    if goal is not None and (len(goal) != 3 or not poses.within(goal)):
         raise InputError(f"the goal is {list(goal)}, but must be three finite numbers (m)")
     for name, amount in amounts.items():
         if amount is not None and not 0 <= amount < math.inf:

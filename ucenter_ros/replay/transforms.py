@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ucenter_ros.control import messages, spatial
-from ucenter_ros.control.spatial import Pose
+from ucenter_ros.control import messages
 from ucenter_ros.control.types import Transform
+from ucenter_ros.world import poses
+from ucenter_ros.world.poses import Pose
 
 _MEMORY = 10 * 10**9  # ns, as tf2's buffer
 _MAX_SAMPLES = 20_000
@@ -29,15 +30,15 @@ class TransformTree:
             stamp = messages.nanoseconds(item.header.stamp)
             if not abs(np.linalg.norm(found.quaternion) - 1) < 0.1:
                 continue
-            poses = self._poses.setdefault(child, deque(maxlen=_MAX_SAMPLES))
-            if static or self._parents.get(child) != parent or stamp < poses[-1][0] - 10**9:
-                poses.clear()
-            if not poses or stamp > poses[-1][0]:
-                poses.append(
-                    (stamp, (found.translation.tolist(), spatial.unit(found.quaternion.tolist())))
+            samples = self._poses.setdefault(child, deque(maxlen=_MAX_SAMPLES))
+            if static or self._parents.get(child) != parent or stamp < samples[-1][0] - 10**9:
+                samples.clear()
+            if not samples or stamp > samples[-1][0]:
+                samples.append(
+                    (stamp, (found.translation.tolist(), poses.unit(found.quaternion.tolist())))
                 )
-            while poses[0][0] < stamp - _MEMORY:
-                poses.popleft()
+            while samples[0][0] < stamp - _MEMORY:
+                samples.popleft()
             self._parents[child] = parent
 
     def resolve(self, target: str, source: str, stamp: int) -> Transform | None:
@@ -45,26 +46,26 @@ class TransformTree:
         from_source = self._ancestors(source, stamp)
         for frame, (shift, q) in self._ancestors(target, stamp).items():
             if frame in from_source:
-                back = spatial.conjugate(q)
-                inverse = [-part for part in spatial.rotate(back, shift)], back
-                return Transform(*map(np.array, spatial.compose(inverse, from_source[frame])))
+                back = poses.conjugate(q)
+                inverse = [-part for part in poses.rotate(back, shift)], back
+                return Transform(*map(np.array, poses.compose(inverse, from_source[frame])))
         return None
 
     def _ancestors(self, frame: str, stamp: int) -> dict[str, Pose]:
         """The frame's pose in itself and in each frame above it."""
-        poses = {frame: spatial.IDENTITY}
-        while frame in self._parents and self._parents[frame] not in poses:
-            poses[self._parents[frame]] = spatial.compose(self._at(frame, stamp), poses[frame])
+        samples = {frame: poses.IDENTITY}
+        while frame in self._parents and self._parents[frame] not in samples:
+            samples[self._parents[frame]] = poses.compose(self._at(frame, stamp), samples[frame])
             frame = self._parents[frame]
-        return poses
+        return samples
 
     def _at(self, frame: str, stamp: int) -> Pose:
-        poses = self._poses[frame]
-        after = bisect.bisect_right(poses, stamp, key=lambda sample: sample[0])
-        if not 0 < after < len(poses):
-            return poses[-1][1]
-        (begin, (p0, q0)), (end, (p1, q1)) = poses[after - 1], poses[after]
+        samples = self._poses[frame]
+        after = bisect.bisect_right(samples, stamp, key=lambda sample: sample[0])
+        if not 0 < after < len(samples):
+            return samples[-1][1]
+        (begin, (p0, q0)), (end, (p1, q1)) = samples[after - 1], samples[after]
         share = (stamp - begin) / (end - begin)
         sign = 1 if np.dot(q0, q1) >= 0 else -1
         q = [a + share * (sign * b - a) for a, b in zip(q0, q1, strict=True)]
-        return [a + share * (b - a) for a, b in zip(p0, p1, strict=True)], spatial.unit(q)
+        return [a + share * (b - a) for a, b in zip(p0, p1, strict=True)], poses.unit(q)

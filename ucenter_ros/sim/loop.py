@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ucenter_ros.control.goals import sample_path
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.supervisor import Supervisor
 from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Marker, Obstacles, Odometry
+from ucenter_ros.mpc.targets import sample_path
 from ucenter_ros.sim.missions import Mission
-from ucenter_ros.sim.plant import Plant, make_plant
+from ucenter_ros.sim.plants import Plant, make_plant
 from ucenter_ros.sim.record import ARRIVED, Flight, Tube
 
 _MARKER_PERIOD = 0.05  # s between reports of the obstacles that move

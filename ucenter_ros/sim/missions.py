@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ucenter_ros.control import geometry
 from ucenter_ros.control.types import (
     BOX,
     CYLINDER,
@@ -19,6 +18,7 @@ from ucenter_ros.control.types import (
 )
 from ucenter_ros.errors import InputError, nearest
 from ucenter_ros.sim.wind import Wind
+from ucenter_ros.world import distances
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,8 @@ class Mission:
 
     def clearance(self, time: float, position: np.ndarray) -> float:
         """Distance to the nearest obstacle's surface, negative inside; infinite without any."""
-        table = geometry.tabulate(self.obstacles_at(time), position, time)
-        return float(geometry.distance(np, table, np.zeros(3)).min(initial=math.inf))
+        table = distances.tabulate(self.obstacles_at(time), position, time)
+        return float(distances.distance(np, table, np.zeros(3)).min(initial=math.inf))
 
 
 def hover(position: tuple[float, ...] | np.ndarray, yaw: float = 0.0) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 from ucenter_ros.cli.measure import Steps
 from ucenter_ros.cli.plots.flight import draw_flight
 from ucenter_ros.cli.studies import Options, Report
-from ucenter_ros.control.parameters import updated
 from ucenter_ros.control.settings import Settings
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.sim.campaign import Run
 from ucenter_ros.sim.record import Flight
 

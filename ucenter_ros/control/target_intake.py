@@ -1,0 +1,149 @@
+"""Goals and timed paths as they come in: checked, and put in the odometry's frame and time."""
+
+import math
+
+import numpy as np
+
+from ucenter_ros.control.faults import Faults
+from ucenter_ros.control.types import Goal, Resolver, TimedPath
+from ucenter_ros.copying import Copyable
+from ucenter_ros.estimation.odometry import Reading
+from ucenter_ros.mpc.targets import Target
+from ucenter_ros.world import poses
+from ucenter_ros.world.poses import Pose
+from ucenter_ros.world.stamps import OTHER_CLOCK
+
+MAX_POSES = 100_000
+PATIENCE = 3.0  # s for which a frame is waited for; a goal must not spring to life much later
+_RETRY = 0.05  # s between look-ups of that frame
+_OVER = 1.0  # s; a path that ended longer ago than this is refused
+
+
+class Targets(Copyable):
+    """The latest usable goal or path. Without one, the pose at which the vehicle is first seen."""
+
+    def __init__(self, resolve: Resolver | None) -> None:
+        self._resolve = resolve
+        self._asked: Target | None = None  # not yet placed
+        self._placed: Target | None = None  # its frame is the odometry's
+        self._hold: Goal | None = None
+        self._flaw: tuple[str, str] | None = None
+        self._give_up, self._retry_due, self._time = math.inf, -math.inf, -math.inf
+
+    def ask(self, target: Target) -> None:
+        """Take a new target. A path of one pose is a goal, and an empty one means stop."""
+        if isinstance(target, TimedPath) and len(target.times) == 1:
+            yaw = None if target.yaws is None else float(target.yaws[0])
+            target = Goal(target.positions[0], yaw, target.frame)
+        if isinstance(target, TimedPath) and not len(target.times):
+            if self._placed is not None:
+                self._hold = None
+            self._asked = self._placed = self._flaw = None
+        elif flaw := _flaw(target):
+            self._flaw = "target_refused", flaw
+        else:
+            self._asked, self._flaw = target, None
+            self._give_up, self._retry_due = math.inf, -math.inf
+
+    def current(self, reading: Reading, now: float) -> Target:
+        """What to fly to. `now` is the node's time at the reading."""
+        time = reading.stamp * 1e-9
+        if time < self._time:
+            self.drop_path()
+        self._time = time
+        if self._placed is not None and self._placed.frame != reading.frame:
+            if self._asked is None:
+                self.ask(self._placed)
+            self._placed = self._hold = None
+        if self._asked is not None and reading.heard >= self._retry_due:
+            self._place(self._asked, reading, now)
+        if self._placed is not None:
+            return self._placed
+        if self._hold is None:
+            self._hold = Goal(np.array(reading.position), poses.heading(reading.attitude))
+        return self._hold
+
+    def anchor(self, reading: Reading) -> None:
+        """Put a waiting target in the odometry's frame now, before its own frame moves on."""
+        asked = self._asked
+        if asked is None or asked.frame in ("", reading.frame) or reading.heard < self._retry_due:
+            return
+        if origin := poses.look_up(self._resolve, reading.frame, asked.frame, 0):
+            self._asked = _moved(asked, origin)._replace(frame=reading.frame)
+        else:
+            self._retry_due = reading.heard + _RETRY
+
+    def hold_anew(self) -> None:
+        """Without a target, hold the next pose instead of flying back to an earlier one."""
+        self._hold = None
+
+    def drop_path(self) -> None:
+        """Give up a path, whose times have lost their meaning."""
+        if isinstance(self._placed, TimedPath):
+            self._placed = self._hold = None
+
+    def note_faults(self, faults: Faults) -> None:
+        """A refusal stands until a usable target comes."""
+        if self._flaw:
+            faults.note(*self._flaw)
+
+    def _place(self, target: Target, reading: Reading, now: float) -> None:
+        origin = poses.look_up(self._resolve, reading.frame, target.frame, 0)
+        if origin is None:
+            self._give_up = min(self._give_up, reading.heard + PATIENCE)
+            self._retry_due = reading.heard + _RETRY
+            kind = "goal" if isinstance(target, Goal) else "path"
+            text = f"the {kind} is in '{target.frame}', with no transform to '{reading.frame}'"
+            if reading.heard >= self._give_up:
+                self._asked, text = None, f"{text}: given up, so send it again"
+            self._flaw = "target_frame", text
+            return
+        self._asked = None
+        if self._flaw and self._flaw[0] == "target_frame":
+            self._flaw = None
+        if isinstance(target, TimedPath):
+            target = target._replace(times=_on_odometry_clock(target.times, self._time, now))
+            if (ago := self._time - target.times[-1]) > _OVER:
+                self._flaw = "target_refused", f"the path ended {ago:.1f} s ago, by its stamps"
+                return
+        self._placed = _moved(target, origin)._replace(frame=reading.frame)
+
+
+def _flaw(target: Target) -> str | None:
+    if isinstance(target, Goal):
+        if poses.within([*target.position.tolist(), target.yaw or 0.0]):
+            return None
+        return f"the goal is not finite, or is beyond 1e8 m: {target.position}, yaw {target.yaw}"
+    if len(target.times) > MAX_POSES:
+        return f"the path has {len(target.times)} poses, and the limit is {MAX_POSES}"
+    sound = (np.abs(target.positions) <= poses.MAX_COORDINATE).all(axis=1)
+    sound &= np.isfinite(target.times) & np.isfinite(0 if target.yaws is None else target.yaws)
+    if not sound.all():
+        return f"pose {sound.argmin()} of the path is not finite, or is beyond 1e8 m"
+    steps = np.diff(target.times)
+    if (steps < 0).any():
+        return f"pose {(steps < 0).argmax() + 1} of the path is stamped before the one ahead of it"
+    # Planners that do not time their paths often stamp each pose with the moment they made it.
+    if steps.sum() < 0.01:
+        return "the path is not timed: stamp each pose with the time at which to be there"
+    return None
+
+
+def _on_odometry_clock(times: np.ndarray, time: float, now: float) -> np.ndarray:
+    """Stamps from zero count from now on. Others are on the nearer of the two clocks."""
+    if times[0] == 0:
+        return times + time
+    if abs(now - time) > OTHER_CLOCK and abs(times[0] - now) < abs(times[0] - time):
+        return times + (time - now)
+    return times
+
+
+def _moved(target: Target, origin: Pose) -> Target:
+    if origin is poses.IDENTITY:
+        return target
+    rotation, turn = np.reshape(poses.matrix(origin[1]), (3, 3)), poses.heading(origin[1])
+    if isinstance(target, Goal):
+        yaw = None if target.yaw is None else target.yaw + turn
+        return Goal(rotation @ target.position + origin[0], yaw)
+    yaws = None if target.yaws is None else target.yaws + turn
+    return TimedPath(target.times, target.positions @ rotation.T + origin[0], yaws)

@@ -1,0 +1,122 @@
+"""The vehicle's velocity and body rates: from the message or from its poses, and cross-checked."""
+
+import math
+
+import numpy as np
+
+from ucenter_ros.copying import Copyable
+from ucenter_ros.estimation.odometry import Reading
+from ucenter_ros.estimation.settings import OdometrySettings
+from ucenter_ros.notes import Notebook
+from ucenter_ros.world import poses
+
+_WINDOW = 0.25  # s over which twist and poses are averaged before they are compared
+_NOISE = 0.3  # m/s or rad/s; a smaller difference, or motion, says nothing
+_SHARE = 0.4  # of the motion, by which the twist may differ
+_VOTES = 3  # windows that must disagree, beyond those that agree, before a warning
+_PARTS = ("linear", "angular")
+
+
+class Twist(Copyable):
+    """Turns readings into states [position, world velocity, quaternion, body rates]."""
+
+    def __init__(self) -> None:
+        self._votes = [0, 0]
+        self._advice = ["", ""]
+        self.restart()
+
+    def restart(self) -> None:
+        """The next reading does not continue the last."""
+        self._last: Reading | None = None
+        self._derived: np.ndarray | None = None
+        self._sums, self._span = np.zeros((3, 6)), 0.0
+
+    def state(
+        self,
+        reading: Reading,
+        previous: Reading | None,
+        settings: OdometrySettings,
+        faults: Notebook,
+    ) -> np.ndarray | None:
+        """The state, or None while a twist that must be derived still lacks a second pose."""
+        last, self._last = self._last or previous, reading
+        q, linear, angular = reading.attitude, reading.linear, reading.angular
+        as_body = [*poses.rotate(q, linear), *angular]
+        as_world = [*linear, *poses.rotate(poses.conjugate(q), angular)]
+        twist, other = (
+            (as_body, as_world) if settings.twist_frame == "body" else (as_world, as_body)
+        )
+        if last is None and settings.derive_twist != "none":
+            return None
+        derived = [settings.derive_twist in (part, "both") for part in _PARTS]
+        if last is not None:
+            dt = (reading.stamp - last.stamp) * 1e-9
+            moved = [a - b for a, b in zip(reading.position, last.position, strict=True)]
+            posed = [step / dt for step in (*moved, *poses.turn(last.attitude, q))]
+            if any(derived):
+                smooth = self._smooth(np.array(posed), dt, settings.derive_time_constant)
+                for part, taken in zip((slice(3), slice(3, 6)), derived, strict=True):
+                    if taken:
+                        twist[part] = other[part] = smooth[part]
+            else:
+                self._derived = None
+            self._compare(np.array([posed, twist, other]), dt, settings)
+        for index, taken in enumerate(derived):
+            if taken:
+                self._votes[index], self._advice[index] = 0, ""
+        if any(self._advice):
+            faults.note("odom_twist", "; ".join(filter(None, self._advice)))
+        return np.array([*reading.position, *twist[:3], *q, *twist[3:]])
+
+    def _smooth(self, posed: np.ndarray, dt: float, time_constant: float) -> list[float]:
+        if self._derived is not None and time_constant:
+            posed += (self._derived - posed) * math.exp(-dt / time_constant)
+        self._derived = posed
+        return list(posed.tolist())
+
+    def _compare(self, twists: np.ndarray, dt: float, settings: OdometrySettings) -> None:
+        """Rows: the twist from the poses, as configured, and as if in the other frame."""
+        if dt > _WINDOW:
+            return
+        self._sums, self._span = self._sums + dt * twists, self._span + dt
+        if self._span < _WINDOW:
+            return
+        means = (self._sums / self._span).reshape(3, 2, 3)
+        self._sums, self._span = np.zeros((3, 6)), 0.0
+        for index, part in enumerate(_PARTS):
+            posed, given, other = means[:, index].tolist()
+            motion = math.hypot(*posed)
+            if math.dist(posed, given) > max(_NOISE, _SHARE * motion):
+                self._votes[index] = min(self._votes[index] + 1, 3 * _VOTES)
+                if self._votes[index] >= _VOTES:
+                    known = _cause(part, posed, given, other, settings)
+                    vague = f"the {part} twist disagrees with the poses: {_derive(part, settings)}"
+                    self._advice[index] = known or self._advice[index] or vague
+            elif motion > _NOISE:
+                self._votes[index] = max(self._votes[index] - 1, 0)
+                if not self._votes[index]:
+                    self._advice[index] = ""
+
+
+def _cause(
+    part: str,
+    posed: list[float],
+    given: list[float],
+    other: list[float],
+    settings: OdometrySettings,
+) -> str:
+    """The mistake that explains a disagreement, with its remedy; empty if none does."""
+    error = math.dist(posed, given)
+    if not any(given):
+        return f"the {part} twist is zero while the vehicle moves: {_derive(part, settings)}"
+    if math.dist(posed, other) < error / 3:
+        frame = "world" if settings.twist_frame == "body" else "body"
+        return f"the {part} twist seems to be in the {frame} frame: set odom.twist_frame to {frame}"
+    if part == "angular" and math.dist(posed, map(math.radians, given)) < math.hypot(*posed) / 2:
+        return f"the angular twist seems to be in degrees a second: {_derive(part, settings)}"
+    return ""
+
+
+def _derive(part: str, settings: OdometrySettings) -> str:
+    value = f"{part} or both" if settings.derive_twist == "none" else "both"
+    return f"set odom.derive_twist to {value}"

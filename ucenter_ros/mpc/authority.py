@@ -1,0 +1,46 @@
+"""How much of the vehicle's acceleration is left for the plan and for its scenarios."""
+
+import math
+
+import numpy as np
+
+from ucenter_ros.models.vehicle import GRAVITY
+from ucenter_ros.mpc.settings import Tuning
+
+LEAST_LIFT = 0.2 * GRAVITY
+_SHARE = 0.3  # of the spare acceleration in one sigma; the furthest scenario is at under two
+_SPARE_TILT = 0.05  # rad
+_SWAY = 2.0  # m/s of speed limit for each m/s^2 of sigma, so that the scenarios' speeds fit
+
+
+def most_lift(settings: Tuning) -> float:
+    """The thrust over mass that a plan may use. Some of the rotors' range is left for torque."""
+    return GRAVITY + 0.85 * (settings.vehicle.max_thrust / settings.vehicle.mass - GRAVITY)
+
+
+def pace(settings: Tuning) -> tuple[float, float]:
+    """The speed and the acceleration at which the reference moves."""
+    limits = settings.limits
+    sideways = math.sqrt(most_lift(settings) ** 2 - GRAVITY**2)
+    return 0.9 * limits.speed, 0.4 * min(GRAVITY * math.tan(limits.tilt), sideways, 10.0)
+
+
+def spare(settings: Tuning, disturbance: np.ndarray) -> float:
+    """By how much the disturbance may change, any way, before a hover is beyond the limits."""
+    x, y, z = disturbance[:3].tolist()
+    across, up, tilt = math.hypot(x, y), GRAVITY - z, settings.limits.tilt
+    lift = math.hypot(across, up)
+    leaning = up * math.sin(tilt) - across * math.cos(tilt)
+    return min(leaning, most_lift(settings) - lift, lift - LEAST_LIFT)
+
+
+def tilt(settings: Tuning, disturbance: np.ndarray) -> float:
+    """The plan's largest tilt: the limit, unless a hover needs more. Held to it, plans wander."""
+    x, y, z = disturbance[:3].tolist()
+    return max(settings.limits.tilt, math.atan2(math.hypot(x, y), GRAVITY - z) + _SPARE_TILT)
+
+
+def sigma(settings: Tuning, spare: float) -> float:
+    """The scenarios' spread. One that could not keep the limits would drag the others along."""
+    most = min(_SHARE * max(spare, 0), settings.limits.speed / _SWAY)
+    return min(settings.mpc.disturbance_sigma, most)

@@ -1,0 +1,124 @@
+"""From any number of obstacles to a few half-spaces at each node, inside the compiled step."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucenter_ros.world import distances
+
+CAPACITY = 2048  # columns of the table; the work done depends on how many are in use
+ESCAPE_SPEED = 1.0  # m/s at which the plan must get back behind a margin or a fence
+REACTION = 0.3  # s before a change of attitude can move the vehicle much
+SIDESTEP = 0.8  # slope of the plane ahead of a moving obstacle
+_HELD = 1.0  # m between the ends of the plan and the reference
+_BLOCK = 32
+
+
+class Scene(NamedTuple):
+    """The obstacles: `used` columns of a `distances` table that is `age` seconds old."""
+
+    table: Array
+    used: Array
+    age: Array
+
+
+def clearance(scene: Scene, points: Array, times: Array, block: int, refine: int) -> Array:
+    """The least distance (P,) from points (P, 3) at their times to any obstacle."""
+
+    def scan(i: Array, least: Array) -> Array:
+        return jnp.minimum(least, _distances(scene, i, block, points, times, refine).min(axis=0))
+
+    return lax.fori_loop(0, -(-scene.used // block), scan, jnp.full(len(points), distances.FAR))
+
+
+def freed(scene: Scene, plan: Array, reference: Array, times: Array, margin: Array) -> Array:
+    """The path to choose planes along: the last plan, unless they hold it back from a clear way.
+
+    Planes along a plan that ends in front of a wall would keep every later plan there too. Then
+    the path begins with the plan, which the vehicle can fly, and goes over to the reference.
+    """
+    gaps = clearance(scene, reference, times, _BLOCK // 2, 0)
+    off = jnp.linalg.norm(plan - reference, axis=1, keepdims=True)
+    held = (off[-1, 0] > _HELD) & (gaps.min() > 0.5 * jnp.clip(gaps[0], 0, margin))
+    leash = 0.25 * margin + 3 * jnp.maximum(1 - times[:, None], 0)
+    return jnp.where(
+        held, reference + (plan - reference) * jnp.minimum(1, leash / (off + 1e-6)), plan
+    )
+
+
+def choose(
+    scene: Scene, path: Array, times: Array, margin: Array, tube: Array, rows: int
+) -> tuple[Array, Array]:
+    """Normals (N+1, rows, 3) and offsets (N+1, rows) such that `normal . r >= offset` is clear.
+
+    `path` is where the plan is expected, and `tube` the extra margin along each axis. Every plane
+    touches its obstacle, so whatever normal is chosen, the far side of it is safe.
+    """
+    gaps, nearest = _nearest(scene, path, times, rows)
+    # Planes from the two sides of an obstacle would hold a plan inside it. So from where the last
+    # plan cuts one, all nodes take the planes of the node before: stop there, then slide round.
+    cuts = gaps[:, 0] < 0.5 * jnp.minimum(margin, gaps[0, 0])
+    nodes = jnp.arange(len(path))
+    anchor = jnp.minimum(nodes, jnp.maximum(jnp.where(cuts, nodes, len(path)).min() - 1, 0))
+    solids = scene.table[:, nearest[anchor]]
+    point, then = path[anchor].T[..., None], scene.age + times[anchor, None]
+    normal = _sidestep(jnp.stack(distances.normal(jnp, solids, point, then)), solids)
+    touch = distances.support(jnp, solids, normal, scene.age + times[:, None])
+    wanted = margin + jnp.linalg.norm(normal * tube.T[..., None], axis=0)
+    # From inside the margin, ask only for what a steady way out can give.
+    present = distances.distance(jnp, solids, path[0], scene.age, 0)
+    reachable = present + ESCAPE_SPEED * jnp.maximum(times[:, None] - REACTION, 0)
+    offset = touch + jnp.minimum(wanted, reachable)
+    # A plane that is out of reach is kept at a distance that float32 handles well.
+    offset = jnp.maximum(offset, distances.dot(normal, path.T[..., None]) - 10)
+    return jnp.moveaxis(normal, 0, -1), offset
+
+
+def _distances(
+    scene: Scene, i: Array, block: int, points: Array, times: Array, refine: int
+) -> Array:
+    solids = lax.dynamic_slice_in_dim(scene.table, i * block, block, axis=1)
+    return distances.distance(jnp, solids[..., None], points.T, scene.age + times, refine)
+
+
+def _nearest(scene: Scene, path: Array, times: Array, rows: int) -> tuple[Array, Array]:
+    """For each node, the distances to its nearest obstacles and their columns, nearest first."""
+
+    def merge(i: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        gaps = jnp.concatenate([best[0], _distances(scene, i, _BLOCK, path, times, 0).T], axis=1)
+        columns = jnp.concatenate(
+            [best[1], i * _BLOCK + jnp.tile(jnp.arange(_BLOCK), (len(path), 1))], axis=1
+        )
+
+        # Not `lax.top_k`, which is a library call and would split the step's one kernel.
+        def take(gaps: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+            least = jnp.arange(rows + _BLOCK) == gaps.argmin(axis=1)[:, None]
+            return jnp.where(least, jnp.inf, gaps), (
+                gaps.min(axis=1),
+                (least * columns).sum(axis=1),
+            )
+
+        gaps, columns = lax.scan(take, gaps, length=rows)[1]
+        return gaps.T, columns.T
+
+    shape = (len(path), rows)
+    none = jnp.full(shape, distances.FAR), jnp.full(shape, CAPACITY - 1)
+    return lax.fori_loop(0, -(-scene.used // _BLOCK), merge, none)
+
+
+def _sidestep(normal: Array, solids: Array) -> Array:
+    """Tilt the planes ahead of moving obstacles, so that the plan steps aside and does not flee."""
+    velocity = solids[distances.VELOCITY]
+    speed = jnp.linalg.norm(velocity, axis=0)
+    heading = velocity / (speed + 1e-6)
+    ahead = distances.dot(normal, heading)
+    # Dead ahead there is no side to prefer, so lean to a level one.
+    level = jnp.stack([-heading[1] + 0.1 * heading[2], heading[0], jnp.zeros_like(speed)])
+    aside = normal - ahead * heading
+    aside = aside.at[2].max(0.2 * aside[2])  # the ground may be near: rather not dive
+    side = distances.unit(
+        jnp, aside + jnp.where(distances.dot(aside, level) < -0.05, -0.1, 0.1) * level
+    )
+    tilt = SIDESTEP * jnp.maximum(ahead, 0) * jnp.clip(2 * speed - 0.4, 0, 1)
+    return jnp.stack(distances.unit(jnp, normal + tilt * jnp.stack(side)))

@@ -1,0 +1,111 @@
+"""The compiled step, and the settings in the form that it takes them."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+
+from ucenter_ros.mpc import authority
+from ucenter_ros.mpc.half_spaces import CAPACITY
+from ucenter_ros.mpc.packing import Layout, pack
+from ucenter_ros.mpc.route import ROUNDS
+from ucenter_ros.mpc.settings import MPCSettings, Tuning
+from ucenter_ros.mpc.step import Inputs, Knobs, Outputs, blank_memory, step
+from ucenter_ros.solver import fast_jit
+from ucenter_ros.world import distances
+
+_COLD_PASSES = 4  # of the step, when there is no plan to start from
+# An unused column of the table is a speck, far away.
+EMPTY_TABLE = np.zeros((distances.FIELDS, CAPACITY), np.float32)
+EMPTY_TABLE[distances.CENTER], EMPTY_TABLE[distances.HALF] = distances.FAR, 1e-3
+EMPTY_TABLE[distances.ROTATION] = np.eye(3).reshape(9, 1)
+
+
+def knobs(settings: Tuning) -> Knobs:
+    """What the settings mean for the step. The plan leaves some of the rotors' range unused."""
+    vehicle, limits, weights = settings.vehicle, settings.limits, settings.weights
+    turn = np.divide(vehicle.max_torque, vehicle.inertia) * (0.6, 0.6, 0.3)
+    return Knobs(
+        inertia=vehicle.inertia,
+        delay=vehicle.command_delay,
+        lag=vehicle.motor_time_constant,
+        weights=list(vars(weights).values()),
+        control_min=[authority.LEAST_LIFT, *-turn],
+        control_max=[authority.most_lift(settings), *turn],
+        speed=limits.speed,
+        body_rate=limits.body_rate,
+        acceleration=authority.pace(settings)[1],
+        margin=settings.obstacles.margin,
+        tube_margin=settings.mpc.tube_margin,
+    )
+
+
+def _layouts(shape: MPCSettings) -> tuple[Inputs, Layout[Outputs]]:
+    """Idle inputs, and where the outputs lie."""
+    nodes, zero = shape.horizon + 1, np.zeros
+    idle = Inputs(
+        fresh=1, elapsed=0, moved=zero(3), round=0, state=zero(13), acting=zero((3, 4)),
+        disturbance=zero(6), goal=zero(3), yaw=0, timed=0, path=zero((nodes + 1, 3)),
+        fence=zero((2, 3)), used=0, age=0, cruise=1, sigma=0, tilt=1,
+    )  # fmt: skip
+    outputs = Outputs(
+        x=zero((nodes, 13)), u=zero((nodes - 1, 4)), tube=zero((nodes, 3)),
+        clearance=0, plan_clearance=0, shut=0, defect=0, primal=0, dual=0,
+    )  # fmt: skip
+    return idle, Layout(outputs)
+
+
+def packed_step(shape: MPCSettings) -> tuple[Callable[..., tuple[Array, Array]], tuple[Any, ...]]:
+    """The step as a function of packed arrays, and arguments of the shapes that it takes."""
+    usual, (idle, outputs), blank = knobs(Tuning()), _layouts(shape), blank_memory(shape)
+
+    def packed(tuning: Array, now: Array, table: Array, memory: Array) -> tuple[Array, Array]:
+        _, recall = ravel_pytree(blank)
+
+        # XLA makes one kernel of a loop's body, and `quick` keeps all of the step inside it.
+        def once(done: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
+            settings = Layout(usual).unpack(tuning)
+            inputs = Layout(idle).unpack(now)
+            inputs = inputs._replace(
+                fresh=inputs.fresh * (done == 0),
+                moved=inputs.moved * (done == 0),
+                round=(inputs.round + done) % ROUNDS,
+            )
+            memory, result = step(shape, settings, inputs, table, recall(last[0]))
+            return ravel_pytree(memory)[0], ravel_pytree(result)[0]
+
+        passes = jnp.where(Layout(idle).unpack(now).fresh, _COLD_PASSES, 1)
+        return lax.fori_loop(0, passes, once, (memory, jnp.zeros(outputs.size, np.float32)))
+
+    return packed, (pack(usual), pack(idle), EMPTY_TABLE, pack(tuple(jax.tree.leaves(blank))))
+
+
+class Program:
+    """The step for one shape, compiled. It holds no state, so controllers share it."""
+
+    def __init__(self, shape: MPCSettings) -> None:
+        function, arguments = packed_step(shape)
+        self._call = fast_jit(function, quick=True).lower(*arguments).compile()
+        self._outputs, self.blank = _layouts(shape)[1], jax.device_put(arguments[-1])
+
+    def __call__(
+        self, tuning: Array, now: Inputs, table: Array, memory: Array
+    ) -> tuple[Array, Outputs | None]:
+        """The next memory, and float64 outputs unless the solve failed."""
+        memory, result = self._call(tuning, pack(now), table, memory)
+        flat = np.asarray(result).astype(float)
+        outputs = self._outputs.unpack(flat)
+        return memory, outputs if np.isfinite(flat).all() else None
+
+
+def program(shape: MPCSettings) -> Program:
+    """The program for these settings; compiled unless one of the last few had the same shape."""
+    return _compiled(MPCSettings(**{**vars(shape), "disturbance_sigma": 0.0, "tube_margin": 0.0}))
+
+
+_compiled = functools.lru_cache(maxsize=4)(Program)

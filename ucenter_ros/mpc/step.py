@@ -1,0 +1,284 @@
+"""One control step as a pure JAX function: predict, guide, constrain, solve, check.
+
+Positions are relative to an origin near the vehicle, which the caller keeps in float64.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ucenter_ros.models.layout import (
+    ANGULAR,
+    ATTITUDE,
+    LEAN,
+    LINEAR,
+    POSITION,
+    QW,
+    QZ,
+    STATES,
+    THRUST,
+    TRANSLATION,
+    VELOCITY,
+    Z,
+)
+from ucenter_ros.models.vehicle import GRAVITY
+from ucenter_ros.mpc import formulation, half_spaces, route
+from ucenter_ros.mpc.formulation import Scenario, Weights
+from ucenter_ros.mpc.half_spaces import ESCAPE_SPEED, REACTION, Scene
+from ucenter_ros.mpc.settings import MPCSettings
+from ucenter_ros.solver import WarmStart, cold_start, solve_scenarios
+
+_FADE = 0.1  # s; time constant with which one reference gives way to the next
+_MAX_TUBE_MARGIN = 1.0  # m
+_LEASH = 1.5  # m; how much further than the vehicle can get a timed path may pull
+_YAW = 6  # a reference's column after POSITION and VELOCITY
+
+
+class Knobs(NamedTuple):
+    """The settings that are data: see `program.knobs`."""
+
+    inertia: Any
+    delay: Any
+    lag: Any
+    weights: Any
+    control_min: Any
+    control_max: Any
+    speed: Any
+    body_rate: Any
+    acceleration: Any
+    margin: Any
+    tube_margin: Any
+
+
+class Inputs(NamedTuple):
+    """What changes from step to step."""
+
+    fresh: Any  # 1 to ignore the memory
+    elapsed: Any  # s since the last step
+    moved: Any  # (3,) how far the origin has moved since then
+    round: Any  # of the route's variations
+    state: Any  # (13,)
+    acting: Any  # (3, 4) controls over each half of the delay, and at its end
+    disturbance: Any  # (6,)
+    goal: Any  # (3,)
+    yaw: Any
+    timed: Any  # 1 to follow `path` instead of a route to `goal`
+    path: Any  # (N + 2, 3)
+    fence: Any  # (2, 3)
+    used: Any  # columns of the obstacles' table
+    age: Any  # s since the table was made
+    cruise: Any  # m/s of the reference
+    sigma: Any  # of the scenarios' disturbances
+    tilt: Any  # the largest
+
+
+class Memory(NamedTuple):
+    """What one step leaves for the next."""
+
+    warm: WarmStart
+    corners: Array  # (CORNERS, 3) of the route
+    reference: Array  # (N + 1, 7) position, velocity and yaw
+    tube: Array  # (N + 1, 3)
+
+
+class Outputs(NamedTuple):
+    """Means over the scenarios, and the checks."""
+
+    x: Any
+    u: Any
+    tube: Any
+    clearance: Any  # m from the vehicle to the nearest obstacle
+    plan_clearance: Any  # the least along the plan
+    shut: Any  # 1 if the route does not reach the goal
+    defect: Any  # the solver's residuals, of the worst scenario
+    primal: Any
+    dual: Any
+
+
+def step(
+    shape: MPCSettings, knobs: Knobs, now: Inputs, table: Array, memory: Memory
+) -> tuple[Memory, Outputs]:
+    """Advance the controller by one odometry message."""
+    times = shape.dt * jnp.arange(shape.horizon + 1)
+    scene = Scene(table, now.used.astype(int), now.age + knobs.delay + knobs.lag)
+    start = predict(now.state, now.acting, now.disturbance, knobs)
+    start, memory = _recall(shape, start, now, memory, times)
+    corners, reference, shut = _guide(shape, start, knobs, now, scene, memory, times)
+
+    extra = jnp.minimum(knobs.tube_margin * lax.cummax(memory.tube), _MAX_TUBE_MARGIN)
+    last = memory.warm.x[..., POSITION].mean(axis=0).at[0].set(start[POSITION])
+    path = half_spaces.freed(scene, last, reference[:, POSITION], times, knobs.margin)
+    planes = half_spaces.choose(scene, path, times, knobs.margin, extra, shape.half_spaces)
+
+    noise = np.pad(formulation.spread(shape.scenarios), ((0, 0), (0, 3)))
+    disturbances = now.disturbance + now.sigma * noise
+    result = solve_scenarios(
+        formulation.problem(shape),
+        _scenarios(start, disturbances, reference, planes, knobs, now, times),
+        formulation.solver_settings(shape),
+        memory.warm,
+        shared_steps=shape.shared_steps,
+    )
+    x, u = result.x.mean(axis=0), result.u.mean(axis=0)
+    tube = 2 * result.x[..., POSITION].std(axis=0)
+
+    # The vehicle now, then the plan at and between its nodes, against every obstacle.
+    nodes = x[:, POSITION]
+    points = jnp.vstack([now.state[POSITION], nodes, (nodes[1:] + nodes[:-1]) / 2])
+    when = jnp.hstack([-knobs.delay - knobs.lag, times, times[1:] - shape.dt / 2])
+    gaps = half_spaces.clearance(scene, points, when, 16, 3)
+    # After a step that is not finite, the solver leaves its residuals infinite.
+    worst = jax.tree.map(jnp.max, result.residuals)
+    outputs = Outputs(
+        x=x,
+        u=u,
+        tube=tube,
+        clearance=gaps[0],
+        plan_clearance=gaps[1:].min(),
+        shut=shut.astype(float),
+        defect=worst.defect,
+        primal=worst.primal,
+        dual=worst.dual,
+    )
+    return Memory(result.warm_start, corners, reference, tube), outputs
+
+
+def blank_memory(shape: MPCSettings) -> Memory:
+    """Zeros, in the shapes that `step` takes and returns."""
+    nodes = shape.horizon + 1
+    problem, settings = formulation.problem(shape), formulation.solver_settings(shape)
+    warm = jax.eval_shape(
+        lambda params: cold_start(problem, params, settings, shape.shared_steps),
+        formulation.blank_scenarios(shape),
+    )
+    zeros: Any = functools.partial(np.zeros, dtype=np.float32)
+    warm = jax.tree.map(lambda part: zeros(part.shape), warm)
+    return Memory(warm, zeros((route.CORNERS, 3)), zeros((nodes, _YAW + 1)), zeros((nodes, 3)))
+
+
+def predict(state: Array, acting: Array, disturbance: Array, knobs: Knobs) -> Array:
+    """The state from which a vehicle without delay or lag would move as the real one will.
+
+    The commands under way carry the state across the delay. Then, for a linear system behind a
+    first-order lag, x + lag * dx/dt obeys the same equations as x does without the lag.
+    """
+
+    def advance(x: Array, leg: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        u, ahead, dt = leg
+        middle = x + ahead * formulation.dynamics(x, u, knobs.inertia, disturbance)
+        return x + dt * formulation.dynamics(middle, u, knobs.inertia, disturbance), None
+
+    # Two midpoint steps across the delay, then one Euler step across the lag.
+    ahead = knobs.delay * jnp.array([0.25, 0.25, 0.0])
+    x, _ = lax.scan(advance, state, (acting, ahead, (2 * ahead).at[-1].set(knobs.lag)))
+    return x.at[ATTITUDE].divide(jnp.linalg.norm(x[ATTITUDE]))
+
+
+def _yaw(x: Array) -> Array:
+    """The turn about the vertical that is left when the tilt is taken out."""
+    return 2 * jnp.arctan2(x[QZ], x[QW])
+
+
+def _wrap(angle: Array) -> Array:
+    return (angle + jnp.pi) % (2 * jnp.pi) - jnp.pi
+
+
+def _recall(
+    shape: MPCSettings, start: Array, now: Inputs, memory: Memory, times: Array
+) -> tuple[Array, Memory]:
+    """The memory brought up to this step's time and origin, and the start with its sign of q."""
+    steps = now.elapsed / shape.dt
+    warm = memory.warm.shift(steps)
+    reference = memory.reference.at[:, POSITION].add(-now.moved)
+    kept = Memory(
+        warm._replace(x=warm.x.at[..., POSITION].add(-now.moved)),
+        memory.corners - now.moved,
+        reference.at[:, POSITION].add(now.elapsed * reference[:, VELOCITY]),
+        memory.tube,
+    )
+    leading = jnp.where(
+        now.fresh, jnp.eye(4)[jnp.abs(start[ATTITUDE]).argmax()], warm.x[0, 0, ATTITUDE]
+    )
+    start = start.at[ATTITUDE].multiply(jnp.where((leading * start[ATTITUDE]).sum() < 0, -1, 1))
+
+    # With nothing to go on: level out and come to rest.
+    yaw, left = _yaw(start), jnp.exp(-times / 0.5)[:, None]
+    rest = jnp.zeros(STATES).at[POSITION].set(start[POSITION] + 0.5 * start[VELOCITY])
+    rest = rest.at[QW].set(jnp.cos(yaw / 2)).at[QZ].set(jnp.sin(yaw / 2))
+    x = rest + (start - rest) * left ** jnp.full(STATES, 3).at[TRANSLATION].set(1)
+    blank = jax.tree.map(jnp.zeros_like, kept)
+    anew = blank._replace(
+        warm=blank.warm._replace(x=blank.warm.x + x, u=blank.warm.u.at[..., THRUST].set(GRAVITY)),
+        corners=blank.corners + start[POSITION],
+        reference=jnp.column_stack([x[:, TRANSLATION], jnp.full_like(times, yaw)]),
+    )
+    return start, jax.tree.map(lambda a, b: jnp.where(now.fresh, a, b), anew, kept)
+
+
+def _guide(
+    shape: MPCSettings, start: Array, knobs: Knobs, now: Inputs, scene: Scene, memory: Memory,
+    times: Array,
+) -> tuple[Array, Array, Array]:  # fmt: skip
+    """The route's corners, the reference, and whether the route is shut."""
+    low, high = now.fence
+    # Without a floor the ground may be anywhere below, so no detour dives.
+    floor = jnp.where(low[Z] > start[Z] - 100, low[Z] + 0.3, -jnp.inf)
+    lowest = jnp.minimum(start[Z], now.goal[Z])
+    bounds = low.at[Z].set(jnp.where(jnp.isinf(floor), lowest, jnp.minimum(floor, lowest))), high
+    pace = route.Pace(now.cruise, knobs.acceleration)
+    legs, open_ = route.improve(
+        memory.corners, now.round.astype(int), start, now.goal, scene, knobs.margin, bounds, pace
+    )
+    places = route.travel(legs, open_, start[VELOCITY], pace, shape.dt, shape.horizon + 2)
+
+    pull = jnp.clip(now.path, low, high) - start[POSITION]
+    leash = _LEASH + knobs.speed * jnp.append(times, times[-1] + shape.dt)[:, None]
+    pull *= jnp.minimum(1, leash / (jnp.linalg.norm(pull, axis=1, keepdims=True) + 1e-6))
+    places = jnp.where(now.timed, start[POSITION] + pull, places)
+
+    turn = 0.8 * knobs.body_rate[Z] * times
+    yaw = _yaw(start) + jnp.clip(_wrap(now.yaw - _yaw(start)), -turn, turn)
+    velocities = jnp.asarray(jnp.gradient(places, shape.dt, axis=0))
+    wanted = jnp.column_stack([places[:-1], velocities[:-1], yaw])
+    behind = memory.reference - wanted
+    behind = behind.at[:, _YAW].set(_wrap(behind[:, _YAW]))
+    reference = wanted + behind * jnp.exp(-now.elapsed / _FADE)
+    return legs[1:-1], reference, jnp.isfinite(open_) & (now.timed == 0)
+
+
+def _scenarios(
+    start: Array, disturbances: Array, reference: Array, planes: tuple[Array, Array], knobs: Knobs,
+    now: Inputs, times: Array,
+) -> Scenario:  # fmt: skip
+    """A limit that the vehicle is already beyond closes in on it at a rate that it can follow."""
+    lift = jnp.linalg.norm(jnp.array([0, 0, GRAVITY]) - disturbances[:, LINEAR], axis=1)
+    late = jnp.maximum(times - REACTION, 0)
+    shared = Scenario(
+        start=start,
+        disturbance=None,
+        trim=None,
+        inertia=knobs.inertia,
+        weights=Weights(*knobs.weights),
+        reference=reference[:, TRANSLATION],
+        heading=jnp.column_stack(
+            [jnp.cos(reference[:, _YAW] / 2), jnp.sin(reference[:, _YAW] / 2)]
+        ),
+        normals=planes[0],
+        offsets=planes[1],
+        fence_min=jnp.minimum(now.fence[0], start[POSITION] + ESCAPE_SPEED * late[:, None]),
+        fence_max=jnp.maximum(now.fence[1], start[POSITION] - ESCAPE_SPEED * late[:, None]),
+        speed=jnp.maximum(
+            knobs.speed, jnp.linalg.norm(start[VELOCITY]) - knobs.acceleration * late
+        ),
+        lean=jnp.maximum(jnp.sin(now.tilt / 2), jnp.linalg.norm(start[LEAN]) - times),
+        body_rate=knobs.body_rate,
+        control_min=knobs.control_min,
+        control_max=knobs.control_max,
+    )
+    return jax.tree.map(lambda part: part[None], shared)._replace(
+        disturbance=disturbances, trim=jnp.column_stack([lift, -disturbances[:, ANGULAR]])
+    )

@@ -1,0 +1,1 @@
+"""The demo's harness: it starts our nodes as child processes, flies a mission, and records it."""

@@ -1,0 +1,26 @@
+"""The simulated vehicles. They share no code with the controller's model."""
+
+from ucenter_ros.control.settings import Settings
+from ucenter_ros.errors import InputError, nearest
+from ucenter_ros.sim.missions import Mission
+from ucenter_ros.sim.plants.base import Plant
+from ucenter_ros.sim.plants.ideal import IdealPlant
+from ucenter_ros.sim.plants.rotorpy import Flaws, RotorPyPlant
+
+__all__ = ["COMMANDS", "PLANTS", "Plant", "make_plant"]
+
+PLANTS = ("ideal", "rotorpy")
+COMMANDS = ("wrench", "rates")
+
+
+def make_plant(
+    name: str, mission: Mission, settings: Settings, seed: int = 0, command: str = "wrench"
+) -> Plant:
+    """A plant by name, for the vehicle in the settings. The seed draws RotorPy's flaws."""
+    if name not in PLANTS:
+        raise InputError(f"unknown plant {name!r}; {nearest(name, PLANTS)}")
+    if command not in COMMANDS:
+        raise InputError(f"unknown kind of command {command!r}; {nearest(command, COMMANDS)}")
+    if name == "ideal":
+        return IdealPlant(mission, settings.vehicle, command)
+    return RotorPyPlant(mission, settings.vehicle, command, Flaws.drawn(seed))

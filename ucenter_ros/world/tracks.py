@@ -1,0 +1,248 @@
+"""The obstacles that a stream of MarkerArray edits describes, in the odometry's frame.
+
+An edit is checked when it comes, and placed at the next control step, which knows the odometry's
+frame and time. `clock` is the supervisor's, and never turns back.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ucenter_ros.copying import Copyable
+from ucenter_ros.notes import Notebook
+from ucenter_ros.world import markers, poses
+from ucenter_ros.world.markers import Marker
+from ucenter_ros.world.motion import STILL, Motion, follow
+from ucenter_ros.world.poses import Pose, Resolver
+from ucenter_ros.world.settings import ObstacleSettings
+from ucenter_ros.world.solids import NO_OBSTACLES, Obstacles
+from ucenter_ros.world.stamps import OTHER_CLOCK
+
+MAX_SOLIDS = 20_000
+_RETRY = 0.1  # s between look-ups of a frame that is unknown, or that a marker is locked to
+_EARLIEST, _LATEST = -0.5, 2.0  # s; a stamp of another age on arrival is on another clock
+_LATE = 0.5  # s; an update that is older on arrival is reported
+
+Key = tuple[str, int]
+
+
+class _Heard(NamedTuple):
+    """A usable marker, and when it came."""
+
+    marker: Marker
+    clock: float
+    now: float
+
+
+class _Seen(NamedTuple):
+    """The last sighting of an id. It outlives a deletion: many publishers clear, then add."""
+
+    marker: Marker
+    clock: float
+    motion: Motion
+    pose: Pose
+    rows: np.ndarray
+
+    def stands_as(self, marker: Marker, pose: Pose) -> bool:
+        """Whether `rows` serve again: maps are often sent whole, many times a second."""
+        still = self.motion.drift is STILL
+        return still and pose == self.pose and markers.same_solids(self.marker, marker)
+
+
+class Tracks(Copyable):
+    """`obstacles` returns the very same object until something has changed."""
+
+    def __init__(self, resolve: Resolver | None) -> None:
+        self._resolve = resolve
+        self._frame: str | None = None
+        self._heard: dict[Key, _Heard] = {}
+        self._waiting: dict[Key, None] = {}  # to be placed at the next step, in order
+        self._again: dict[Key, None] = {}  # to be placed at the next retry
+        self._rows: dict[Key, np.ndarray] = {}
+        self._seen: dict[Key, _Seen] = {}
+        self._flaws: dict[Key, tuple[str, str]] = {}
+        self._expiry: dict[Key, float] = {}
+        self._moving: dict[Key, float] = {}  # when each was last heard of
+        self._solids = 0
+        self._overflow = False
+        self._late = 0.0  # the age of the latest update, until that has been reported
+        self._summary: list[tuple[str, str]] | None = []
+        self._built: Obstacles | None = NO_OBSTACLES
+        self._expiry_due, self._retry_due, self._prune_due = math.inf, -math.inf, -math.inf
+
+    def edit(self, edits: Iterable[Marker], clock: float, now: float) -> None:
+        """Apply one MarkerArray."""
+        self._expire(clock)
+        for marker in edits:
+            key = marker.ns, marker.id
+            if marker.action == markers.DELETE:
+                self._remove(key)
+            elif marker.action == markers.DELETEALL:
+                self._overflow &= bool(marker.ns)
+                for known in [*self._heard, *self._flaws]:
+                    if marker.ns in ("", known[0]):
+                        self._remove(known)
+            else:
+                self._add(key, _Heard(marker, clock, now))
+
+    def obstacles(
+        self, frame: str, time: float, clock: float, settings: ObstacleSettings
+    ) -> Obstacles:
+        """Everything that can be placed, given the odometry's frame and time."""
+        self._expire(clock)
+        if frame != self._frame:
+            self._frame, self._built = frame, None
+            self._rows, self._seen, self._moving = {}, {}, {}
+            self._waiting = dict.fromkeys(self._heard)
+        if clock >= self._retry_due:
+            self._retry_due = clock + _RETRY
+            self._waiting, self._again = self._waiting | self._again, {}
+            self._forget(clock, settings)
+        if self._waiting:
+            self._place_waiting(frame, time, clock, settings)
+        if self._built is None:
+            self._built = markers.obstacles(np.concatenate([markers.NO_ROWS, *self._rows.values()]))
+        return self._built
+
+    def halt(self) -> None:
+        """Forget every velocity, because the clock or the frame has jumped."""
+        for key in list(self._moving):
+            self._stop(key)
+        self._seen = {}
+
+    def note_faults(self, faults: Notebook) -> None:
+        """Note every kind of marker that is not being avoided."""
+        self._expire(faults.time)
+        if self._summary is None:
+            by_code: dict[str, list[tuple[Key, str]]] = {}
+            for key, (code, text) in self._flaws.items():
+                by_code.setdefault(code, []).append((key, text))
+            self._summary = []
+            for code, (((ns, number), text), *others) in by_code.items():
+                more = f" (and {len(others)} more)" if others else ""
+                self._summary.append((code, f"not avoided: marker '{ns}' {number} {text}{more}"))
+        if self._overflow:
+            faults.note("obstacle_unusable", f"not avoided: markers past the limit of {MAX_SOLIDS}")
+        if _LATE < self._late < OTHER_CLOCK:
+            faults.note("obstacle_late", f"markers are {self._late:.1f} s old when they arrive")
+        self._late = 0.0
+        for code, text in self._summary:
+            faults.note(code, text)
+
+    def _add(self, key: Key, heard: _Heard) -> None:
+        marker, old = heard.marker, self._heard.get(key)
+        known = old is not None or key in self._flaws
+        if not known and max(len(self._heard), len(self._flaws)) >= MAX_SOLIDS:
+            self._overflow = True
+            return
+        if (seen := self._seen.get(key)) and marker.stamp > seen.marker.stamp:
+            self._late = heard.now - marker.stamp * 1e-9
+        flaw = None if seen and markers.same_solids(seen.marker, marker) else markers.flaw(marker)
+        solids = self._solids + markers.count(marker) - (markers.count(old.marker) if old else 0)
+        if not flaw and solids > MAX_SOLIDS:
+            flaw = "obstacle_unusable", f"would pass the limit of {MAX_SOLIDS} solids"
+        self._flag(key, flaw)
+        if marker.lifetime > 0:
+            self._expiry[key] = heard.clock + marker.lifetime
+            self._expiry_due = min(self._expiry_due, self._expiry[key])
+        else:
+            self._expiry.pop(key, None)
+        if not flaw:
+            self._heard[key], self._waiting[key], self._solids = heard, None, solids
+
+    def _remove(self, key: Key) -> None:
+        if heard := self._heard.pop(key, None):
+            self._solids -= markers.count(heard.marker)
+        if self._rows.pop(key, None) is not None:
+            self._built = None
+        self._flag(key, None)
+        for index in (self._waiting, self._again, self._expiry, self._moving):
+            index.pop(key, None)
+
+    def _flag(self, key: Key, flaw: tuple[str, str] | None) -> None:
+        if flaw != self._flaws.get(key):
+            self._summary = None
+            if flaw:
+                self._flaws[key] = flaw
+            else:
+                del self._flaws[key]
+
+    def _expire(self, clock: float) -> None:
+        if clock >= self._expiry_due:
+            for key in [key for key, end in self._expiry.items() if clock >= end]:
+                self._remove(key)
+            self._expiry_due = min(self._expiry.values(), default=math.inf)
+
+    def _forget(self, clock: float, settings: ObstacleSettings) -> None:
+        since = clock - settings.velocity_timeout
+        for key in [key for key, heard in self._moving.items() if heard < since]:
+            self._stop(key)
+        if clock >= self._prune_due:
+            self._prune_due = clock + settings.velocity_timeout
+            self._seen = {key: seen for key, seen in self._seen.items() if seen.clock >= since}
+
+    def _stop(self, key: Key) -> None:
+        del self._moving[key]
+        self._rows[key], self._built = markers.halted(self._rows[key]), None
+
+    def _place_waiting(
+        self, frame: str, time: float, clock: float, settings: ObstacleSettings
+    ) -> None:
+        frames: dict[tuple[str, int], Pose | None] = {}
+        waiting, self._waiting = self._waiting, {}
+        for key in waiting:
+            heard = self._heard[key]
+            marker = heard.marker
+            locked = marker.frame_locked and marker.frame not in ("", frame)
+            if locked:
+                heard = _Heard(marker._replace(stamp=0), clock, heard.now)
+            source = marker.frame, heard.marker.stamp
+            if source not in frames:
+                frames[source] = poses.look_up(self._resolve, frame, *source)
+            origin = frames[source]
+            if origin is None or locked:
+                self._again[key] = None
+            else:
+                self._again.pop(key, None)
+            if self._flaws.get(key, ("obstacle_frame",))[0] == "obstacle_frame":
+                lost = f"is in the frame '{marker.frame}', with no transform to '{frame}'"
+                self._flag(key, None if origin else ("obstacle_frame", lost))
+            if origin is not None and not markers.count(marker):
+                self._put(key, markers.NO_ROWS, None)
+            elif origin is not None:
+                arrival = time - (clock - heard.clock)
+                self._place(key, heard, markers.pose(marker, origin), arrival, settings)
+
+    def _place(
+        self, key: Key, heard: _Heard, pose: Pose, arrival: float, settings: ObstacleSettings
+    ) -> None:
+        """`arrival` is when the marker came, on the odometry's clock."""
+        marker, seen = heard.marker, self._seen.get(key)
+        if seen and not markers.same_points(seen.marker, marker):
+            seen = None  # points have no ids, so only a list that moves as a whole is followed
+        stamp, time = marker.stamp * 1e-9, arrival
+        restamped = not seen or marker.stamp != seen.marker.stamp
+        if marker.stamp and (restamped or seen and marker.position == seen.marker.position):
+            if _EARLIEST < arrival - stamp < _LATEST:
+                time = stamp
+            elif _EARLIEST < heard.now - stamp < _LATEST:
+                time = arrival - (heard.now - stamp)
+        motion = follow(seen.motion if seen else None, time, pose[0], settings)
+        still = motion.drift is STILL
+        if still and seen and seen.stands_as(marker, pose):
+            rows = seen.rows
+        else:
+            rows = markers.rows(marker, pose, motion.drift, 0.0 if still else time)
+        self._seen[key] = _Seen(marker, heard.clock, motion, pose, rows)
+        self._put(key, rows, None if still else heard.clock)
+
+    def _put(self, key: Key, rows: np.ndarray, moving_at: float | None) -> None:
+        if moving_at is None:
+            self._moving.pop(key, None)
+        else:
+            self._moving[key] = moving_at
+        old = self._rows.get(key)
+        if old is None or (rows is not old and rows.tobytes() != old.tobytes()):
+            self._rows[key], self._built = rows, None
