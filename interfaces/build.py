@@ -3,6 +3,9 @@
 It uses the ROS 2 that is sourced, or else the ROS wheels in that environment, and does nothing
 when the last build is up to date. In a colcon workspace you do not need it: build with
 `--base-paths src/ucenter_ros src/ucenter_ros/interfaces`.
+
+The wheels lack tf2_msgs, without which no node can hear /tf, so beside them it builds that
+package's one message too.
 """
 
 import hashlib
@@ -19,6 +22,7 @@ from pathlib import Path
 import numpy
 
 PACKAGE = "ucenter_interfaces"
+TF = "tf2_msgs"
 SOURCE = Path(__file__).resolve().parent
 PREFIX = Path(sys.prefix)
 SITE = Path(sysconfig.get_path("platlib"))
@@ -53,7 +57,25 @@ def mend_wheels() -> None:
             path.write_text(mended)
 
 
-def colcon_build(work: Path, ros: Path) -> Path:
+def write_tf_package(folder: Path) -> Path:
+    """Our own package's two build files, changed to generate tf2_msgs/TFMessage."""
+    (folder / "msg").mkdir(parents=True)
+    (folder / "msg" / "TFMessage.msg").write_text("geometry_msgs/TransformStamped[] transforms\n")
+    edits = {
+        PACKAGE: TF,
+        '"srv/PlanBatch.srv"': '"msg/TFMessage.msg" DEPENDENCIES geometry_msgs',
+        "rosidl_generate_": "find_package(geometry_msgs REQUIRED)\nrosidl_generate_",
+        "<member_of_group>": "<depend>geometry_msgs</depend><member_of_group>",
+    }
+    for name in ("CMakeLists.txt", "package.xml"):
+        text = (SOURCE / name).read_text()
+        for old, new in edits.items():
+            text = text.replace(old, new)
+        (folder / name).write_text(text)
+    return folder
+
+
+def colcon_build(work: Path, ros: Path, source: Path = SOURCE) -> Path:
     """Build under `work`, and return the install prefix."""
     environment = dict(os.environ)
     environment["PATH"] = os.pathsep.join([str(PREFIX / "bin"), environment["PATH"]])
@@ -62,7 +84,7 @@ def colcon_build(work: Path, ros: Path) -> Path:
     for tool in ("colcon", "cmake", "make", environment.get("CXX", "c++").split()[0]):
         if not shutil.which(tool, path=environment["PATH"]):
             sys.exit(f"building ucenter_interfaces needs {tool}, which is not installed")
-    command = ["colcon", "build", "--merge-install", "--base-paths", str(SOURCE), "--cmake-args"]
+    command = ["colcon", "build", "--merge-install", "--base-paths", str(source), "--cmake-args"]
     command += [
         "-DCMAKE_BUILD_TYPE=Release",
         "-DBUILD_TESTING=OFF",
@@ -74,19 +96,19 @@ def colcon_build(work: Path, ros: Path) -> Path:
         command, cwd=work, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     )
     if done.returncode:
-        sys.exit(f"{done.stdout.decode(errors='replace')}\nbuilding ucenter_interfaces failed")
+        sys.exit(f"{done.stdout.decode(errors='replace')}\nbuilding {source.name} failed")
     return work / "install"
 
 
-def install(built: Path) -> None:
+def install(built: Path, package: str = PACKAGE) -> None:
     """Copy the package without colcon's own scripts. Debian and others differ in its layout."""
-    for old in PREFIX.glob(f"lib/lib{PACKAGE}__*"):
+    for old in PREFIX.glob(f"lib/lib{package}__*"):
         old.unlink()  # a running node keeps the library that it has loaded
-    shutil.rmtree(SITE / PACKAGE, ignore_errors=True)
+    shutil.rmtree(SITE / package, ignore_errors=True)
     for library in built.glob("lib/*.so"):
         shutil.copy2(library, PREFIX / "lib")
-    shutil.copytree(next(built.glob(f"**/*-packages/{PACKAGE}")), SITE / PACKAGE)
-    for folder in (PACKAGE, "ament_index"):
+    shutil.copytree(next(built.glob(f"**/*-packages/{package}")), SITE / package)
+    for folder in (package, "ament_index"):
         shutil.copytree(built / "share" / folder, PREFIX / "share" / folder, dirs_exist_ok=True)
 
 
@@ -94,6 +116,11 @@ def main() -> None:
     if sys.prefix == sys.base_prefix:
         sys.exit("run this with a virtual environment's Python, such as .venv/bin/python")
     ros = find_ros()
+    if ros == PREFIX and not importlib.util.find_spec(TF):
+        print(f"building {TF} against {ros}", flush=True)
+        mend_wheels()
+        with tempfile.TemporaryDirectory() as work:
+            install(colcon_build(Path(work), ros, write_tf_package(Path(work, TF))), TF)
     wanted = fingerprint(ros)
     if importlib.util.find_spec(PACKAGE) and STAMP.exists() and STAMP.read_text() == wanted:
         return

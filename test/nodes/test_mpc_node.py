@@ -3,7 +3,6 @@
 It starts beside a GPU plugin that aborts, and is told to use a CPU that does not exist.
 """
 
-import importlib.util
 import os
 import signal
 
@@ -214,16 +213,20 @@ def test_a_frame_that_cannot_be_resolved_is_reported(vehicle):
     assert float(vehicle.report().get("clearance", "inf")) == np.inf
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("tf2_ros"), reason="tf2_ros is not installed")
-def test_tf2_places_an_obstacle_given_in_another_frame(vehicle):
-    from tf2_ros import StaticTransformBroadcaster
-
-    transform = outbound.put_header(TransformStamped(child_frame_id="lidar"), 0, "map")
+def test_tf_places_an_obstacle_given_in_another_frame_unless_it_is_stale(vehicle):
+    kind = pytest.importorskip("tf2_msgs.msg").TFMessage
+    transform = outbound.put_header(TransformStamped(child_frame_id="lidar"), vehicle.stamp, "map")
     outbound.put_xyz(transform.transform.translation, np.array([0.0, 1.0, 2.0]))
     outbound.put_wxyz(transform.transform.rotation, np.sqrt([0.5, 0, 0, 0.5]))
-    StaticTransformBroadcaster(vehicle.ros).sendTransform(transform)
+    publisher = vehicle.ros.create_publisher(kind, "/tf", 10)
+    vehicle.send(publisher, kind(transforms=[transform]))
     vehicle.send(vehicle.obstacles, MarkerArray(markers=[sphere(0, (5, 0, 0), "lidar")]))
     vehicle.until_reported(clearance_is(5.0))
+    transform.child_frame_id = "camera"
+    outbound.put_header(transform, vehicle.stamp - 60 * 10**9, "map")
+    vehicle.send(publisher, kind(transforms=[transform]))
+    vehicle.send(vehicle.obstacles, MarkerArray(markers=[sphere(0, (5, 0, 0), "camera")]))
+    vehicle.until_reported(lambda report: "camera" in report.get("fault.obstacle_frame", ""))
 
 
 def test_displays_are_published_to_a_subscriber(vehicle):

@@ -8,7 +8,7 @@ import bags
 import numpy as np
 import pytest
 import yaml
-from rig import PERIOD, START
+from rig import START
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores
 
@@ -17,7 +17,6 @@ from ucenter_ros.control import messages
 from ucenter_ros.errors import InputError
 from ucenter_ros.replay.bag import open_bag
 from ucenter_ros.replay.topics import choose
-from ucenter_ros.replay.transforms import TransformTree
 from ucenter_ros.replay.writer import BagWriter
 
 FORMATS = [
@@ -134,21 +133,6 @@ def test_topics_are_chosen_by_name_and_namespace(tmp_path):
             chosen()
         with pytest.raises(InputError, match=r"(?s)no nav_msgs/msg/Odometry messages on /a/goal"):
             chosen(odom="/a/goal")
-
-
-def test_transforms_are_chained_inverted_and_interpolated():
-    tree, quarter = TransformTree(), np.sqrt([0.5, 0, 0, 0.5])
-    for entry in (
-        bags.transform("map", "odom", (1, 0, 0), quarter, 0, "/tf_static"),
-        bags.transform("map", "cart", (1, 2, 0), (1, 0, 0, 0), START),
-        bags.transform("map", "cart", (1, 4, 0), (-1, 0, 0, 0), START + 2 * PERIOD),
-    ):
-        tree.add(bags.build(bags.ROS2, entry.kind, entry.fields), entry.topic == "/tf_static")
-    between = tree.resolve("odom", "cart", START + PERIOD)
-    assert np.allclose(between.translation, (3, 0, 0))
-    assert np.allclose(between.quaternion, quarter * (1, 1, 1, -1))
-    assert np.allclose(tree.resolve("odom", "cart", 0).translation, (4, 0, 0))
-    assert tree.resolve("odom", "nowhere", 0) is None
 
 
 def test_the_writers_bag_opens_elsewhere_and_is_whole_or_absent(tmp_path):

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ucenter_ros.control.types import Goal, Marker, Odometry, TimedPath, Transform
+from ucenter_ros.control.types import Goal, Marker, Odometry, TimedPath
+from ucenter_ros.world.transforms import Link
 
 
 def nanoseconds(time: Any) -> int:
@@ -74,10 +75,16 @@ def markers(message: Any) -> list[Marker]:
     ]
 
 
-def transform(message: Any) -> Transform:
-    """A geometry_msgs/TransformStamped."""
-    inner = message.transform
-    return Transform(np.array(_xyz(inner.translation)), np.array(_wxyz(inner.rotation)))
+def link(message: Any) -> Link:
+    """A geometry_msgs/TransformStamped, with its frames."""
+    pose = _xyz(message.transform.translation), _wxyz(message.transform.rotation)
+    frames = frame_name(message.header.frame_id), frame_name(message.child_frame_id)
+    return Link(nanoseconds(message.header.stamp), *frames, pose)
+
+
+def links(message: Any) -> list[Link]:
+    """A tf2_msgs/TFMessage."""
+    return [link(item) for item in message.transforms]
 
 
 def wrench(message: Any) -> np.ndarray:

@@ -45,8 +45,8 @@ class MpcNode(ManagedNode):
             f"compiling for the {self.device.upper()}: {settings.vehicle.mass:g} kg, "
             f"{settings.mpc.scenarios} scenarios of {settings.mpc.horizon} steps"
         )
-        frames = self._held.enter_context(closing(Frames(self)))
-        self._supervisor = Supervisor(settings, frames.resolve)
+        self._frames = self._held.enter_context(closing(Frames(self)))
+        self._supervisor = Supervisor(settings, self._frames.resolve)
         self._held.callback(delattr, self, "_supervisor")
         self._compilations = self._held.enter_context(runtime.count_compilations())
         self._displays = self._held.enter_context(closing(Displays(self, settings)))
@@ -93,6 +93,7 @@ class MpcNode(ManagedNode):
 
     def _on_odometry(self, message: Odometry) -> None:
         odometry = messages.odometry(message)
+        self._frames.advance(odometry.stamp)
         if not self.active:
             self._supervisor.listen(odometry, self._now())
         elif command := self._supervisor.step(odometry, self._now()):

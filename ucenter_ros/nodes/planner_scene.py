@@ -44,6 +44,7 @@ class Scene:
     def ends(self, start: Goal, goal: Goal) -> tuple[Goal, Goal]:
         """Both in one frame: the start's, or else the goal's, or else the latest marker's."""
         frame = start.frame or goal.frame or self._marker_frame
+        self._frames.advance()
         origin = poses.look_up(self._frames.resolve, frame, goal.frame, 0)
         if origin is None:
             raise Unplaced(f"the goal is in '{goal.frame}', with no transform to '{frame}'")
@@ -53,6 +54,7 @@ class Scene:
 
     def solids(self, frame: str) -> np.ndarray:
         """A `distances` table of every obstacle. No path is safe while one has no place in it."""
+        self._frames.advance()
         faults, now = Faults(), self._now()
         faults.time = time.monotonic()
         obstacles = self._tracks.obstacles(frame, now, faults.time, _STANDING)

@@ -16,7 +16,7 @@ from ucenter_ros.control.supervisor import Supervisor
 from ucenter_ros.control.types import Command, Fault, Goal, Mode, Obstacles
 from ucenter_ros.mpc.plan import Plan
 from ucenter_ros.replay.timeline import LOOKAHEAD, Event, Recorded, Timeline
-from ucenter_ros.replay.transforms import TransformTree
+from ucenter_ros.world.transforms import TransformBuffer
 
 _TICK = 20_000_000  # ns between the node's looks at the age of its odometry
 _NEAR = 100_000_000  # ns within which the recorder and the node may have heard in different orders
@@ -59,7 +59,7 @@ class Player:
         self._timeline, self._goal, self._skip = timeline, goal, skip
         self._answer: Recorded | None = None  # the latest that a step was given
         self._accounted = 0  # recorded commands that a step was given, or that fell in `skip`
-        self._tree = TransformTree()
+        self._tree = TransformBuffer()
         self._supervisor = Supervisor(settings, self._tree.resolve, open_loop=timeline.has_commands)
         self._scale = np.array([settings.vehicle.max_thrust, *settings.vehicle.max_torque])
         self._inputs: list[Event] = []  # logged, but not yet given to the supervisor
@@ -145,6 +145,7 @@ class Player:
 
     def _step(self, event: Event) -> Iterator[Step]:
         self.heard += 1
+        self._tree.advance(self._now, event.content.stamp)
         stamp, commands = event.content.stamp, self._timeline.commands
         if not self.paired:
             self._apply_until(event.time)

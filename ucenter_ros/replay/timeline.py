@@ -18,6 +18,8 @@ _CONVERSIONS = {
     "obstacles": messages.markers,
     "goal": messages.goal,
     "path": messages.path,
+    "tf": messages.links,
+    "tf_static": messages.links,
 }
 
 
@@ -55,8 +57,7 @@ class Timeline:
                 self.commands.append(Recorded(stamp, time, messages.wrench(content)))
                 self.recorded += 1
             else:
-                convert = _CONVERSIONS.get(role)
-                self.ahead.append(Event(role, time, convert(content) if convert else content))
+                self.ahead.append(Event(role, time, _CONVERSIONS[role](content)))
             while self.ahead and (
                 time - self.ahead[0].time > LOOKAHEAD or len(self.ahead) > _MAX_AHEAD
             ):
