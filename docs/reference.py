@@ -20,8 +20,8 @@ PAGE = """\
 <!-- Written by docs/reference.py from the declarations. Edit those, and run it. -->
 
 To fly your own vehicle, copy [config/ucenter_mpc.yaml](../config/ucenter_mpc.yaml) and set
-`vehicle.*`. [tuning.md](tuning.md) tells when to touch the rest. The nodes, `ucenter simulate` and
-`ucenter replay` all read the same file.
+`vehicle.*`. [tuning.md](tuning.md) tells when to touch the rest. The nodes and the `ucenter`
+commands [read the file alike](parameter-files.md).
 
 A wrong value is refused with its name, its value and what is allowed. Integers count as floats.
 A *live* parameter can be set in flight, and compiles nothing; any other needs a new configure.

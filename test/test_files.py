@@ -60,6 +60,30 @@ def test_merges_of_merges_stay_small(read):
     assert read("\n".join(["m0: &m0 {x: 1}", *lines]))["m60"] == {"x": 1}
 
 
+def doubling(first, line, count=40):
+    return "\n".join([f"a0: &a0 {first}", *(line.format(n=n + 1, m=n) for n in range(count))])
+
+
+MULTIPLIED = {
+    "aliases stand for more": doubling("[1, 2]", "a{n}: &a{n} [*a{m}, *a{m}]"),
+    "aliases stand for more than": doubling("x" * 10**5, "a{n}: &a{n} [*a{m}, *a{m}]", 13),
+    "merges copy more": doubling("{k: 1}", "a{n}: &a{n} {{<<: *a{m}, k{n}: 1}}", 2500),
+    "aliases are nested too deeply": doubling("[]", "a{n}: &a{n} [*a{m}]", 2000),
+    "inside its own anchor": "a: &a [*a]",
+}
+
+
+@pytest.mark.parametrize("message", MULTIPLIED)
+def test_what_aliases_or_merges_multiply_is_refused(read, message):
+    with pytest.raises(InputError, match=message):
+        read(MULTIPLIED[message])
+
+
+def test_a_name_is_shown_on_one_line_in_any_encoding():
+    name = os.fsdecode(b"Z\xfcrich\n\x1b[2J ") + "Zürich 飛行.yaml"
+    assert files.printable(name) == r"Z\xfcrich\n\x1b[2J Zürich 飛行.yaml"
+
+
 @pytest.mark.parametrize(
     ("suffix", "content", "message"),
     [

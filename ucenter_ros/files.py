@@ -1,22 +1,23 @@
 """Reading files as people save them, and writing files that are whole or absent."""
 
 import codecs
+import gc
 import json
 import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import yaml
-
+from ucenter_ros import yaml_data
 from ucenter_ros.errors import InputError
 
 MAX_BYTES = 256 * 2**20
-MAX_YAML_CHARACTERS = 16 * 2**20  # YAML is parsed a hundred times slower than JSON
+MAX_YAML_CHARACTERS = 16 * 2**20  # YAML is parsed ten times slower than JSON
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -82,47 +83,12 @@ def _load_json(text: str) -> Any:
             if (key := json.loads(token[1])) in open_mappings[-1]:
                 break
             open_mappings[-1].add(key)
-    raise json.JSONDecodeError(_twice(key), text, token.start())
+    raise json.JSONDecodeError(yaml_data.twice(key), text, token.start())
 
 
-def _twice(key: str) -> str:
-    return f"the key {key!r:.60} is given twice in one mapping"
-
-
-class _Loader(yaml.SafeLoader):
-    """Safe YAML that refuses repeated keys, and reads 1e-3, -.5 and 010 as YAML 1.2 does."""
-
-    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
-        node, seen = super().compose_mapping_node(anchor), set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(None, None, _twice(key.value), key.start_mark)
-                seen.add(key.value)
-        return node
-
-    def flatten_mapping(self, node: yaml.MappingNode) -> None:
-        """Keep each merged entry once, or merges of merges would grow exponentially."""
-        super().flatten_mapping(node)
-        node.value = list(dict.fromkeys(reversed(node.value)))[::-1]
-
-    def construct_whole(self, node: yaml.ScalarNode) -> int:
-        return int(node.value) if _DECIMAL.match(node.value) else self.construct_yaml_int(node)
-
-
-_DECIMAL = re.compile(r"^[-+]?[0-9]+$")
-_FLOAT = re.compile(r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$")
-_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_whole)
-_Loader.add_implicit_resolver("tag:yaml.org,2002:int", _DECIMAL, list("-+0"))
-_Loader.add_implicit_resolver("tag:yaml.org,2002:float", _FLOAT, list("-+.0123456789"))
-
-
-def parse_value(text: str) -> Any:
-    """One value, written as in a YAML file. Raises yaml.YAMLError."""
-    return yaml.load(text, _Loader)
-
-
-def read_document(path: str | Path, max_bytes: int = MAX_BYTES) -> Any:
+def read_document(
+    path: str | Path, max_bytes: int = MAX_BYTES, load_yaml: Callable[[str], Any] = yaml_data.load
+) -> Any:
     """The data in a JSON file (by its .json ending) or a YAML file (any other)."""
     text, is_json = read_text(path, max_bytes), Path(path).suffix.lower() == ".json"
     if not text.strip():
@@ -133,24 +99,45 @@ def read_document(path: str | Path, max_bytes: int = MAX_BYTES) -> Any:
             "use a .json file"
         )
     try:
-        return _load_json(text) if is_json else yaml.load(text, _Loader)
+        with _no_collection():
+            return _load_json(text) if is_json else load_yaml(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}: line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
         ) from error
-    except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        place = f"line {mark.line + 1}, column {mark.column + 1}: " if mark else ""
-        raise InputError(f"{path}: {place}not YAML: {error.problem}") from error
-    except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position) + 1
-        raise InputError(
-            f"{path}: line {line}: not YAML: it holds the control character {error.character:#04x}"
-        ) from error
+    except yaml_data.YAMLFault as error:
+        raise InputError(f"{path}: {error}") from error
     except RecursionError as error:
         raise InputError(f"{path}: nested too deeply") from error
-    except (AttributeError, LookupError, ValueError) as error:  # PyYAML's, for a mistagged value
+    except ValueError as error:  # a whole number of thousands of digits
         raise InputError(f"{path}: a value cannot be read: {error}") from error
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A document has no cycles, and searching it for them as it grows doubles the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def printable(name: object) -> str:
+    """A user's name for a file or a topic, on one line that any font and encoder can take.
+
+    A control character, or a byte that is not UTF-8, is written as its escape.
+    """
+    return "".join(map(_escaped, str(name)))
+
+
+def _escaped(character: str) -> str:
+    if "\udc80" <= character <= "\udcff":  # how Python keeps a byte that it cannot decode
+        return f"\\x{ord(character) & 0xFF:02x}"
+    harmless = character.isprintable() or unicodedata.category(character) == "Zs"
+    return character if harmless else character.encode("unicode_escape").decode()
 
 
 def check_writable(path: str | Path) -> None:

@@ -25,7 +25,7 @@ MOVED = {
     "control.observer": "estimation.observer",
     "control.odometry": "estimation.gate",
     "control.packing": "mpc.packing",
-    "control.parameter_file": "parameters.file",
+    "control.parameter_file": "parameters.file parameters.sections",
     "control.parameters": "parameters.declare",
     "control.plan": "mpc.plan",
     "control.program": "mpc.program",

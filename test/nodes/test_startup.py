@@ -89,3 +89,26 @@ def test_a_file_for_another_node_is_not_taken_for_the_defaults(ros, tmp_path):
     node = ros.start("mpc", arguments=["--params-file", str(tmp_path / "uav1.yaml")])
     assert node.process.wait(ros.timeout) == 2
     assert "nothing in it is for the node" in node.log and "/uav1/ucenter_mpc" in node.log
+
+
+def test_a_section_outside_the_nodes_namespace_stops_it(ros, tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "/**: {ros__parameters: {autostart: true}}\n"
+        "ucenter_mpc: {ros__parameters: {vehicle: {mass: 3.0, max_thrust: 60.0}}}"
+    )
+    node = ros.start("mpc", arguments=["--params-file", str(tmp_path / "p.yaml")])
+    assert node.process.wait(ros.timeout) == 2
+    assert "would run without its vehicle.mass" in node.log
+
+
+@pytest.mark.parametrize("kind", ["mpc", "sim"])
+def test_a_misspelt_group_does_not_fly_the_default_vehicle(ros, tmp_path, kind):
+    (tmp_path / "p.yaml").write_text(
+        f"/**/ucenter_{kind}: {{ros__parameters: {{Vehicle.mass: 2}}}}"
+    )
+    node = ros.start(kind, arguments=["--params-file", str(tmp_path / "p.yaml")])
+    if kind == "mpc":
+        assert not node.transition("configure")
+    else:
+        assert node.process.wait(ros.timeout) == 2
+    assert "'Vehicle.mass': did you mean 'vehicle.mass'?" in node.log

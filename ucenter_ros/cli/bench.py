@@ -34,6 +34,9 @@ class Figures(NamedTuple):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--params", metavar="FILE", help="the node's parameter file")
+    parser.add_argument(
+        "--node", default="ucenter_mpc", help="its full name, if that file has several"
+    )
     parser.add_argument("--device", choices=runtime.DEVICES, default="auto", help="auto: each")
     parser.add_argument("--method", choices=METHODS, default="auto", help="auto: each")
     parser.add_argument("--batch", type=positive, default=256, help="plans at a time (256)")
@@ -41,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = load_settings(args.params)
+    settings = load_settings(args.params, args.node)
     methods = METHODS[1:] if args.method == "auto" else (args.method,)
     first = runtime.prepare(args.device)
     results = [measure(first, method, settings, args.batch, args.seconds) for method in methods]

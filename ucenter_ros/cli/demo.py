@@ -15,6 +15,7 @@ from ucenter_ros.cli.executables import require_ros
 from ucenter_ros.cli.plots.flight import draw_flight
 from ucenter_ros.control.settings import NodeSettings, Settings, load_settings
 from ucenter_ros.errors import InputError
+from ucenter_ros.files import printable
 from ucenter_ros.parameters.declare import declarations, updated
 from ucenter_ros.parameters.file import read_parameters
 from ucenter_ros.sim.record import ARRIVED
@@ -39,6 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help=declared["seed"].meaning)
     parser.add_argument("--params", metavar="FILE", help="the controller's ROS parameter file")
     parser.add_argument(
+        "--node", default="ucenter_mpc", help="its full name, if that file has several"
+    )
+    parser.add_argument(
         "--lockstep", action="store_true", help="simulated time, which waits for each command"
     )
     parser.add_argument(
@@ -49,29 +53,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     chosen = {name: getattr(args, f"sim_{name}") for name in ("mission", "plant", "command")}
     sim = updated(SimSettings(), {**chosen, "seed": args.seed, "lockstep": args.lockstep})
-    settings = load_settings(args.params)
+    settings = load_settings(args.params, args.node)
     require_ros()
     from ucenter_ros.nodes.demo.harness import NodeFailure
 
     _prepare_folder(args.out)
     loopback.confine()
     try:
-        outcome = _fly(sim, settings, _node_parameters(args.params), args.out)
+        outcome = _fly(sim, settings, _node_parameters(args.params, args.node), args.out)
     except NodeFailure as failure:
         print(f"ucenter demo: {failure}", file=sys.stderr)
         return 1
     passed = _summarise(outcome, sim)
-    print(f"bag      {args.out / 'bag'}")
+    print(f"bag      {printable(args.out / 'bag')}")
     try:
         draw_flight(outcome.flight, args.out / "flight.png", f"The {sim.mission} mission over DDS")
-        print(f"picture  {args.out / 'flight.png'}")
+        print(f"picture  {printable(args.out / 'flight.png')}")
     except InputError as error:
         print(f"no picture: {error}", file=sys.stderr)
     return 0 if passed else 1
 
 
-def _node_parameters(path: str | None) -> dict[str, Any]:
-    given = read_parameters(path, "ucenter_mpc") if path else {}
+def _node_parameters(path: str | None, node: str) -> dict[str, Any]:
+    given = read_parameters(path, node) if path else {}
     return {name: given[name] for name in declarations(NodeSettings) if given.get(name)}
 
 
@@ -90,7 +94,7 @@ def _fly(sim: SimSettings, settings: Settings, node: dict[str, Any], folder: Pat
     from ucenter_ros.nodes.demo.harness import harness
     from ucenter_ros.nodes.demo.trial import Trial
 
-    print(f"Starting ucenter_sim and ucenter_mpc on loopback, with their logs in {folder}.")
+    print(f"Starting ucenter_sim and ucenter_mpc on loopback, with logs in {printable(folder)}.")
     print("The first start compiles the controller; later ones use the cache.", flush=True)
     with harness(folder) as ros:
         ros.defer_signals()

@@ -8,6 +8,7 @@ from pathlib import Path
 from ucenter_ros import runtime
 from ucenter_ros.cli.planning_options import add_solver_options, progress_bar
 from ucenter_ros.errors import InputError
+from ucenter_ros.files import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         dataset = stack.enter_context(open_dataset(args.out, recipe))
         if dataset.set_aside:
             kept = f"{dataset.set_aside} shards that reach beyond the count"
-            print(f"moved {kept} to {args.out / SURPLUS}", file=sys.stderr)
+            print(f"moved {kept} to {printable(args.out / SURPLUS)}", file=sys.stderr)
         for name in dataset.redone:
             print(f"{name} is damaged or short: making it again", file=sys.stderr)
         if done := dataset.summary()["plans"]:
@@ -76,5 +77,5 @@ def run(args: argparse.Namespace) -> int:
     print(f"{summary['plans']} plans, {summary['success']:.2%} solved: {counts}")
     if workers:
         print(f"Ray workers used: {len(workers)}")
-    print(f"wrote {args.out / MANIFEST} and {len(recipe.shards)} shards")
+    print(f"wrote {printable(args.out / MANIFEST)} and {len(recipe.shards)} shards")
     return 0 if summary["success"] >= args.min_success else 1

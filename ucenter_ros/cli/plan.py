@@ -8,7 +8,7 @@ from ucenter_ros import runtime
 from ucenter_ros.cli.planning_options import add_solver_options, progress_bar
 from ucenter_ros.cli.plots.figure import check_picture
 from ucenter_ros.errors import InputError
-from ucenter_ros.files import atomic_write, check_writable
+from ucenter_ros.files import atomic_write, check_writable, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,10 +44,10 @@ def run(args: argparse.Namespace) -> int:
     with atomic_write(args.out) as file:
         write_arrays(file, batch, plans.arrays() | {"solve_seconds": plans.solve_seconds})
     print(plans.summary())
-    print(f"wrote {args.out}; solving took {plans.solve_seconds:.2f} s")
+    print(f"wrote {printable(args.out)}; solving took {plans.solve_seconds:.2f} s")
     if picture:
         from ucenter_ros.cli.plots.plans import draw_plans
 
-        draw_plans(batch, plans, picture, args.problems.name)
-        print(f"wrote {picture}")
+        draw_plans(batch, plans, picture, printable(args.problems.name))
+        print(f"wrote {printable(picture)}")
     return 0 if plans.success.all() else 1

@@ -4,18 +4,16 @@ import argparse
 import math
 import os
 import sys
-from typing import Any
 
 import numpy as np
-import yaml
 from tqdm import tqdm
 
 from ucenter_ros import runtime
 from ucenter_ros.cli.plots.figure import check_picture
 from ucenter_ros.control.settings import load_settings
-from ucenter_ros.errors import InputError
-from ucenter_ros.files import parse_value
+from ucenter_ros.files import printable
 from ucenter_ros.parameters.declare import Parameter, updated
+from ucenter_ros.parameters.file import override
 from ucenter_ros.sim.campaign import Run, Score, scores, summary
 from ucenter_ros.sim.missions import MISSIONS, mission
 from ucenter_ros.sim.plants import COMMANDS, PLANTS, make_plant
@@ -37,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plant", choices=PLANTS, default="ideal", help="the model itself, or RotorPy with flaws")
     add("--via", choices=COMMANDS, default="wrench", help="the command that the plant obeys")
     add("--params", metavar="FILE", help="a ROS parameter file of ucenter_mpc")
+    add("--node", default="ucenter_mpc", help="its full name, if that file has several")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
     add("--duration", type=float, metavar="SECONDS", help="default: the mission's own")
     add("--linger", type=float, metavar="SECONDS", help="end a flight after so long at the goal")
@@ -50,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     for name, allowed in _RANGES.items():
         if getattr(args, name) is not None:
             allowed.check(f"--{name}", getattr(args, name))
-    settings = updated(load_settings(args.params), dict(map(_override, args.set)))
+    settings = updated(load_settings(args.params, args.node), dict(map(override, args.set)))
     world = mission(args.mission, args.seed)
     make_plant(args.plant, world, settings)  # a missing extra is reported before any work
     if args.picture:
@@ -88,16 +87,5 @@ def run(args: argparse.Namespace) -> int:
 
         title = f"{args.mission}, seed {seeds[closest]}"
         draw_flight(flight or runs[closest].fly(), args.picture, title)
-        print(f"{'picture':<16}{args.picture}")
+        print(f"{'picture':<16}{printable(args.picture)}")
     return 1 if failed else 0
-
-
-def _override(text: str) -> tuple[str, Any]:
-    """NAME=VALUE, or ROS's NAME:=VALUE, with the value written as in a parameter file."""
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--set {text!r}: write NAME=VALUE, such as mpc.scenarios=1")
-    try:
-        return name.removesuffix(":").strip(), parse_value(value)
-    except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"--set {text!r}: the value is not a number, word or [list]") from error

@@ -11,7 +11,7 @@ from ucenter_ros.cli.plots.figure import check_picture
 from ucenter_ros.cli.studies import Options, Report
 from ucenter_ros.cli.table import format_table
 from ucenter_ros.errors import InputError, nearest
-from ucenter_ros.files import atomic_write
+from ucenter_ros.files import atomic_write, printable
 from ucenter_ros.parameters.declare import Parameter
 
 STUDIES = ("parameters", "batch", "mpc", "mars")
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
             report: Report = module.study(Options(methods, args.cases, args.seed, figure))
             text = f"{report.title}\n\n{format_table(report.rows)}\n"
             file.write(text.encode())
-        print(f"{text}\nwrote {table} and {figure}\n", flush=True)
+        print(f"{text}\nwrote {printable(table)} and {printable(figure)}\n", flush=True)
         shortfalls += [f"{name} fell short: {shortfall}" for shortfall in report.shortfalls]
     for shortfall in shortfalls:
         print(shortfall, file=sys.stderr)

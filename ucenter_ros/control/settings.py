@@ -10,7 +10,7 @@ from ucenter_ros.estimation.gate import Expected
 from ucenter_ros.estimation.settings import OdometrySettings
 from ucenter_ros.mpc.settings import Tuning
 from ucenter_ros.parameters.declare import declarations, parameter, updated
-from ucenter_ros.parameters.file import read_parameters
+from ucenter_ros.parameters.file import read_known
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def load_settings(path: str | Path | None, node: str = "ucenter_mpc") -> Setting
     """The settings that the node would take from a ROS parameter file; without one, defaults."""
     if path is None:
         return Settings()
-    given = read_parameters(path, node)
+    given = read_known(path, node, declarations(Settings) | declarations(NodeSettings))
     own = {name: given.pop(name) for name in declarations(NodeSettings) if name in given}
     try:
         updated(NodeSettings(), own)

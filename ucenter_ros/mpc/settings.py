@@ -89,11 +89,11 @@ class LimitSettings:
     )  # fmt: skip
     fence_min: Triple = parameter(
         (-NO_FENCE,) * 3, "m", "Lower corner of the geofence. Its z is the floor.",
-        low=-NO_FENCE, high=NO_FENCE, live=True,
+        low=-NO_FENCE, high=NO_FENCE, live=True, endless=True,
     )  # fmt: skip
     fence_max: Triple = parameter(
         (NO_FENCE,) * 3, "m", "Upper corner of the geofence.",
-        low=-NO_FENCE, high=NO_FENCE, live=True,
+        low=-NO_FENCE, high=NO_FENCE, live=True, endless=True,
     )  # fmt: skip
 
     def __post_init__(self) -> None:

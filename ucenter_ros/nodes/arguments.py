@@ -1,59 +1,49 @@
-"""Parameter files as people write them, put into the narrow YAML that rcl can parse.
-
-rcl refuses `[5, 5, 0.5]` for its mixed types, an empty list, and anchors; the node would not start.
-"""
+"""A node's parameter files, read as the tools read them, and handed to rcl in its narrow YAML."""
 
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import yaml
+from rclpy.node import Node
 
-from ucenter_ros.errors import InputError
-from ucenter_ros.files import read_document
-from ucenter_ros.parameters.file import MAX_BYTES, SECTION, leaves, read_parameters
+from ucenter_ros.files import printable
+from ucenter_ros.parameters.file import NotAddressed, read_given
+from ucenter_ros.parameters.names import sort_unknown
+from ucenter_ros.parameters.sections import as_rcl_text, read_sections
+
+_FLAG = "--params-file"
 
 
 def with_clean_files(arguments: Sequence[str], folder: Path) -> list[str]:
     """The command line with each `--params-file` replaced by a clean copy in `folder`."""
     cleaned = list(arguments)
     for index in range(1, len(arguments)):
-        if arguments[index - 1] == "--params-file":
-            copy = folder / f"{index}_{Path(arguments[index]).name}"
-            document = _clean(arguments[index])
-            copy.write_text(yaml.safe_dump(document, sort_keys=False) if document else _NOTHING)
+        if arguments[index - 1] == _FLAG:
+            copy = folder / f"{index}.yaml"
+            copy.write_text(as_rcl_text(read_sections(arguments[index])), "ascii")
             cleaned[index] = str(copy)
     return cleaned
 
 
-def check_addressed(arguments: Sequence[str], node: str) -> None:
-    """Refuse parameter files of which none is for the node, which would fly on the defaults."""
-    errors = []
-    for flag, path in itertools.pairwise(arguments):
-        if flag == "--params-file" and _clean(path):
-            try:
-                read_parameters(path, node)
-                return
-            except InputError as error:
+def check_parameters(arguments: Sequence[str], node: Node) -> dict[str, str]:
+    """The complaint about each given name that is a near miss of one that the node has declared.
+
+    rclpy drops what it cannot place without a word, and the defaults would fly. So other unknown
+    names are logged, and files of which none is for the node raise InputError.
+    """
+    paths = [path for flag, path in itertools.pairwise(arguments) if flag == _FLAG]
+    files, errors = [], []
+    for path in paths:
+        try:
+            files.append(read_given(path, node.get_fully_qualified_name()))
+        except NotAddressed as error:
+            if any(section.entries for section in read_sections(path)):
                 errors.append(error)
-    if errors:
+    if errors and not files:
         raise errors[0]
-
-
-_NOTHING = "/no_such_node:\n  ros__parameters:\n    use_sim_time: false\n"
-
-
-def _clean(path: str) -> dict[str, Any]:
-    document: dict[str, Any] = {}
-    for keys, value in leaves(path, read_document(path, MAX_BYTES)):
-        if value == [] or (value is None and keys[-1] == SECTION):
-            continue
-        if isinstance(value, list):
-            mixed = {type(item) for item in value} == {int, float}
-            value = [float(item) if mixed else item for item in value]
-        section = document
-        for key in keys[:-1]:
-            section = section.setdefault(key, {})
-        section[keys[-1]] = value
-    return document
+    own = {name for file in files for name in file.values.keys() - file.shared}
+    shared = {name for file in files for name in file.shared} - own
+    unknown = sort_unknown(node._parameter_overrides, node.get_parameters_by_prefix(""), shared)
+    for warning in [*errors, *(w for file in files for w in file.warnings), *unknown.warnings]:
+        node.get_logger().warning(printable(warning))
+    return unknown.slips

@@ -14,9 +14,9 @@ from rclpy.parameter import Parameter
 
 from ucenter_ros import runtime
 from ucenter_ros.control.settings import NodeSettings
-from ucenter_ros.errors import InputError, nearest
+from ucenter_ros.errors import InputError
 from ucenter_ros.parameters.declare import declarations, updated
-from ucenter_ros.parameters.file import belongs_to_ros
+from ucenter_ros.parameters.sections import EMPTY_LIST
 
 SUCCESS = TransitionCallbackReturn.SUCCESS
 _COMMON = declarations(NodeSettings)
@@ -41,7 +41,9 @@ def declare_group(node: Node, group: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    return list(value) if isinstance(value, array.array) else value
+    if isinstance(value, array.array):
+        return list(value)
+    return [] if isinstance(value, str) and value == EMPTY_LIST else value
 
 
 class ManagedNode(LifecycleNode):
@@ -60,7 +62,7 @@ class ManagedNode(LifecycleNode):
         self.device = ""
         self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._live: dict[str, bool] = {}
-        self._strangers: list[str] = []
+        self.strangers: dict[str, str] = {}  # what `check_parameters` found
         self.declare_group(NodeSettings)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._guard_transitions()
@@ -131,9 +133,9 @@ class ManagedNode(LifecycleNode):
         super().destroy_node()
 
     def _configure(self) -> None:
-        for name in filter(self.has_parameter, self._strangers):
+        for name in filter(self.has_parameter, self.strangers):
             raise InputError(
-                f"unknown parameter '{name}': {nearest(name, self._live)} Correct the file, "
+                f"{self.strangers[name]} Correct the file, "
                 f"or run: ros2 param delete {self.get_fully_qualified_name()} {name}"
             )
         common = updated(NodeSettings(), self._read(_COMMON))
@@ -178,21 +180,9 @@ class ManagedNode(LifecycleNode):
             self.trigger_activate()
 
     def _note_strangers(self) -> None:
-        """Find the given parameters that we do not have, which rclpy drops without a word.
-
-        A file's `/**` section may hold other nodes' parameters, so only a name in one of our
-        groups stops `configure`. It is declared, so that `ros2 param delete` can remove it.
-        """
-        groups = {name.partition(".")[0] for name in self._live}
-        for name in self._parameter_overrides:
-            if self.has_parameter(name) or belongs_to_ros(name):
-                continue
-            if name.partition(".")[0] in groups:
-                declare(self, name, None, "unknown: delete it")
-                self._strangers.append(name)
-            else:
-                hint = nearest(name, self._live)
-                self.get_logger().warning(f"ignoring the unknown parameter '{name}': {hint}")
+        """A misspelt name stops `configure`. It is declared, so that `ros2 param delete` works."""
+        for name in self.strangers:
+            declare(self, name, None, "unknown: delete it")
 
     def _guard_transitions(self) -> None:
         """Humble and Jazzy raise on a transition id that is invalid now, and never answer."""

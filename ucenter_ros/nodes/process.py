@@ -16,7 +16,8 @@ from rclpy.signals import SignalHandlerOptions
 
 from ucenter_ros import loopback
 from ucenter_ros.errors import InputError
-from ucenter_ros.nodes.arguments import check_addressed, with_clean_files
+from ucenter_ros.nodes.arguments import check_parameters, with_clean_files
+from ucenter_ros.nodes.managed import ManagedNode
 
 
 def run(make_node: Callable[[], Node]) -> int:
@@ -56,7 +57,11 @@ def run(make_node: Callable[[], Node]) -> int:
         return 2
     try:
         node = make_node()
-        check_addressed(sys.argv, node.get_fully_qualified_name())
+        strangers = check_parameters(sys.argv, node)
+        if isinstance(node, ManagedNode):
+            node.strangers = strangers
+        elif strangers:
+            raise InputError(" ".join(strangers.values()))
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not signalled and not loopback.orphaned():

@@ -30,6 +30,7 @@ class Parameter:
     high: float = math.inf
     choices: tuple[str, ...] = ()
     live: bool = False
+    endless: bool = False  # a number beyond a bound, such as an infinity, stands for that bound
 
     @property
     def allowed(self) -> str:
@@ -42,6 +43,8 @@ class Parameter:
             kind = f"{len(self.default)} numbers" if self.default else "a list of numbers"
         else:
             kind = "a whole number" if isinstance(self.default, int) else "a number"
+        if self.endless:
+            return f"{kind}, with -.inf or .inf for none"
         if self.low == -math.inf:
             return kind if self.high == math.inf else f"{kind} up to {self.high:g}"
         if self.high == math.inf:
@@ -68,6 +71,8 @@ class Parameter:
         if isinstance(self.default, tuple):
             if not isinstance(value, list | tuple) or len(self.default) not in (0, len(value)):
                 return None
+            if self.endless and all(type(item) in (int, float) for item in value):
+                value = [min(max(item, self.low), self.high) for item in value]
             return tuple(map(float, value)) if all(map(self._in_range, value)) else None
         if not self._in_range(value):
             return None
@@ -89,9 +94,10 @@ def parameter(
     high: float = math.inf,
     choices: Sequence[str] = (),
     live: bool = False,
+    endless: bool = False,
 ) -> Any:
     """A field of a group. Bounds are inclusive. A `live` one may change without a new configure."""
-    declared = Parameter(default, unit, meaning, low, high, tuple(choices), live)
+    declared = Parameter(default, unit, meaning, low, high, tuple(choices), live, endless)
     return dataclasses.field(default=default, metadata={"parameter": declared})
 
 

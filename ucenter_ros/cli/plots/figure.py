@@ -1,10 +1,11 @@
 """Making and saving figures, with no display and no change to matplotlib's own settings."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ucenter_ros.errors import InputError, require
-from ucenter_ros.files import atomic_write
+from ucenter_ros.files import atomic_write, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +36,7 @@ def save(figure: "Figure", path: str | Path) -> None:
     """Give every plot the same plain look, and write the file whole or not at all.
 
     A figure's title and its plots' titles and legends may hold users' text, so a `$` in them is
-    drawn as it is.
+    drawn as it is, and what no font has is drawn as its escape.
     """
     ending = check_picture(path)
     texts = list(figure.texts)
@@ -47,5 +48,7 @@ def save(figure: "Figure", path: str | Path) -> None:
             axes.grid(alpha=0.25, linewidth=0.6)
     for text in texts:
         text.set_parse_math(False)
-    with atomic_write(path) as file:
+        text.set_text("\n".join(map(printable, text.get_text().split("\n"))))
+    with atomic_write(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
         figure.savefig(file, format=ending)
