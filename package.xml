@@ -21,13 +21,15 @@
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>ucenter_interfaces</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- JAX has no rosdep key. It and rosbags come from pip: see docs/install.md. -->
+  <!-- JAX has no rosdep key. It, pymavlink and rosbags come from pip: see docs/install.md. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 

@@ -12,6 +12,7 @@ def ros_wheels(prefix, rclpy, common_interfaces):
     messages = ("diagnostic", "geometry", "nav", "visualization")
     return [
         f"{prefix}-rclpy[fastrtps]=={rclpy}",
+        f"{prefix}-std-srvs=={common_interfaces}",
         *(f"{prefix}-{name}-msgs=={common_interfaces}" for name in messages),
     ]
 
@@ -61,6 +62,8 @@ setup(
     install_requires=[
         "jax>=0.6.2",
         "numpy>=1.26",
+        "pymavlink>=2.4.49",
+        "pyserial>=3.5",
         "PyYAML>=5.4",
         "rosbags>=0.11.9",
         "scipy",
@@ -79,8 +82,10 @@ setup(
     entry_points={
         "console_scripts": [
             "ucenter = ucenter_ros.cli.main:main",
+            "ucenter_mavlink = ucenter_ros.cli.executables:mavlink",
             "ucenter_mpc = ucenter_ros.cli.executables:mpc",
             "ucenter_planner = ucenter_ros.cli.executables:planner",
+            "ucenter_px4 = ucenter_ros.cli.executables:px4",
             "ucenter_sim = ucenter_ros.cli.executables:sim",
         ]
     },

@@ -9,9 +9,9 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from ucenter_ros import __version__, runtime
+from ucenter_ros.cli.findings import Finding, show
 from ucenter_ros.control.settings import NodeSettings, Settings, load_settings
 from ucenter_ros.errors import InputError
 from ucenter_ros.parameters.declare import declarations, updated
@@ -22,35 +22,27 @@ OLDEST = {"jax": (0, 6, 2), "jaxlib": (0, 6, 2), "numpy": (1, 26)}
 NODE_IMPORTS = "rclpy.lifecycle, nav_msgs.msg, visualization_msgs.msg, diagnostic_msgs.msg"
 
 
-class Finding(NamedTuple):
-    """`ok`; `note`, for what only some uses need; or `FAIL`."""
-
-    verdict: str
-    subject: str
-    text: str
-    remedy: str = ""
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--params", metavar="FILE", help="the node's parameter file")
     parser.add_argument("--device", choices=runtime.DEVICES, help="in place of the file's")
+    parser.add_argument(
+        "--connection", help="check the link to an autopilot instead, as autopilot.launch.py has it"
+    )
+    parser.add_argument("--system-id", default="", metavar="ID", help="of that autopilot")
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.connection is not None:
+        from ucenter_ros.cli.doctor_link import examine_connection
+
+        return show(examine_connection(args.connection, args.system_id, args.params))
     settings = load_settings(args.params)
     given = read_parameters(args.params, "ucenter_mpc") if args.params else {}
     if args.device:
         given["device"] = args.device
     own = {name: given[name] for name in declarations(NodeSettings) if name in given}
     node = updated(NodeSettings(), own)
-    failures = 0
-    for finding in examine(settings, node):
-        print(f"{finding.verdict:<5} {finding.subject:<13} {finding.text}", flush=True)
-        if finding.remedy:
-            print(f"{'':<19} -> {finding.remedy}", flush=True)
-        failures += finding.verdict == "FAIL"
-    print(f"{failures} failed" if failures else "nothing failed")
-    return 1 if failures else 0
+    return show(examine(settings, node))
 
 
 def examine(settings: Settings, node: NodeSettings) -> Iterator[Finding]:

@@ -14,13 +14,17 @@ def require_ros() -> None:
         raise InputError(f"no ROS 2 is sourced. Source one, or use the wheels: {error}") from error
 
 
-def _run(name: str) -> int:
+def _run(module: str) -> int:
     try:
         require_ros()
-        return int(importlib.import_module(f"ucenter_ros.nodes.{name}").main())
+        return int(importlib.import_module(f"ucenter_ros.nodes.{module}").main())
     except InputError as error:
-        print(f"ucenter_{name}: {error}", file=sys.stderr)
+        print(f"ucenter_{module.rpartition('.')[2]}: {error}", file=sys.stderr)
         return 2
+
+
+def mavlink() -> int:
+    return _run("bridges.mavlink")
 
 
 def mpc() -> int:
@@ -29,6 +33,10 @@ def mpc() -> int:
 
 def planner() -> int:
     return _run("planner")
+
+
+def px4() -> int:
+    return _run("bridges.px4")
 
 
 def sim() -> int:
