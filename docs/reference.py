@@ -5,6 +5,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from ucenter_ros.autopilot.settings import BridgeSettings, Px4Settings
 from ucenter_ros.control.faults import TABLE
 from ucenter_ros.control.settings import NodeSettings, Settings
 from ucenter_ros.parameters.declare import Parameter, declarations
@@ -82,6 +83,10 @@ def parameters_page() -> str:
         parameter_table({name: p for name, p in planner.items() if name not in controller}),
         "## ucenter_mpc and ucenter_planner\n",
         parameter_table(declarations(NodeSettings)),
+        "## ucenter_mavlink and ucenter_px4\n",
+        parameter_table(bridge := declarations(BridgeSettings)),
+        "## ucenter_px4\n",
+        parameter_table({n: p for n, p in declarations(Px4Settings).items() if n not in bridge}),
         "## ucenter_sim\n",
         "It also has the controller's `vehicle.*`.\n",
         parameter_table(declarations(SimSettings)),

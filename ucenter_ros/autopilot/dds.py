@@ -6,7 +6,7 @@ from typing import Any
 
 from ucenter_ros.autopilot import frames
 from ucenter_ros.autopilot.firmware import PX4
-from ucenter_ros.autopilot.link import Link, Log, Setpoint, Status
+from ucenter_ros.autopilot.link import COMPONENT, Link, Log, Setpoint, Status
 from ucenter_ros.autopilot.mavlink import MavlinkLink
 from ucenter_ros.autopilot.port import Port
 from ucenter_ros.autopilot.settings import Px4Settings
@@ -40,7 +40,7 @@ _MODES = {
     17: "TAKEOFF",
     18: "LAND",
 }
-_ARMED, _AUTOPILOT, _ONBOARD_COMPUTER = 2, 1, 191
+_ARMED, _AUTOPILOT = 2, 1
 
 Publish = Callable[[str, dict[str, Any]], None]
 
@@ -117,7 +117,7 @@ class DdsLink(Link):
             "target_system": system,
             "target_component": _AUTOPILOT,
             "source_system": system,
-            "source_component": _ONBOARD_COMPUTER,
+            "source_component": COMPONENT,
             "from_external": True,
         }
         fields |= {f"param{number}": float(value) for number, value in enumerate(parameters, 1)}

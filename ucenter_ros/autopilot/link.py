@@ -18,6 +18,7 @@ from ucenter_ros.world.poses import Floats
 Log = Callable[[Level, str], None]
 
 SET_MODE, ARM_DISARM = 176, 400  # MAVLink's commands, which PX4 also takes over DDS
+COMPONENT = 192  # ours: the second onboard computer, because MAVROS is the first
 SILENCE = 0.25  # s after which the mode that was last heard may no longer hold
 MAX_AGE = 0.25  # s; an older estimate or command is not passed on
 MIN_RATE = 25.0  # Hz

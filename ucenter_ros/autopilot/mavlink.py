@@ -10,7 +10,7 @@ from pymavlink.dialects.v20 import all as dialect
 from ucenter_ros.autopilot import frames
 from ucenter_ros.autopilot.clock import Clock
 from ucenter_ros.autopilot.firmware import ARDUCOPTER, PX4
-from ucenter_ros.autopilot.link import ARM_DISARM, Link, Log, Setpoint, Status
+from ucenter_ros.autopilot.link import ARM_DISARM, COMPONENT, Link, Log, Setpoint, Status
 from ucenter_ros.autopilot.settings import BridgeSettings
 from ucenter_ros.control.types import Level
 from ucenter_ros.world import poses
@@ -48,7 +48,7 @@ class MavlinkLink(Link):
         super().__init__(log)
         self._outlet, self._settings, self._odometry = outlet, settings, odometry
         self._system = settings.system_id
-        self._mav = dialect.MAVLink(outlet, self._system, dialect.MAV_COMP_ID_ONBOARD_COMPUTER)
+        self._mav = dialect.MAVLink(outlet, self._system, COMPONENT)
         self._mav.robust_parsing = True
         self._strangers: set[int] = set()
         self._unfit = ""

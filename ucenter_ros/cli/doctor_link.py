@@ -17,9 +17,8 @@ from ucenter_ros.cli.executables import require_ros
 from ucenter_ros.cli.findings import Finding
 from ucenter_ros.control.settings import load_settings
 from ucenter_ros.control.types import Level
-from ucenter_ros.errors import InputError
 from ucenter_ros.parameters.declare import declarations, updated
-from ucenter_ros.parameters.file import read_parameters
+from ucenter_ros.parameters.file import NotAddressed, read_parameters
 
 PATIENCE = 6.0  # s for the link to come up
 SAMPLE = 2.0  # s of odometry to judge
@@ -104,7 +103,7 @@ def _failure(subject: str, objection: str) -> Finding:
 
 
 def _from_file(params: str | None, bridge: str, group: Any) -> dict[str, Any]:
-    with suppress(InputError):  # the file is sound, and need not have a section for the bridge
+    with suppress(NotAddressed):  # it need not have a section for the bridge
         given = read_parameters(params, bridge) if params else {}
         return {name: given[name] for name in declarations(group) if name in given}
     return {}

@@ -43,7 +43,9 @@ def check_parameters(arguments: Sequence[str], node: Node) -> dict[str, str]:
         raise errors[0]
     own = {name for file in files for name in file.values.keys() - file.shared}
     shared = {name for file in files for name in file.shared} - own
-    unknown = sort_unknown(node._parameter_overrides, node.get_parameters_by_prefix(""), shared)
+    # A node that is launched beside the controller, with the same file, passes over its names.
+    given = [name for name in node._parameter_overrides if name not in getattr(node, "beside", ())]
+    unknown = sort_unknown(given, node.get_parameters_by_prefix(""), shared)
     for warning in [*errors, *(w for file in files for w in file.warnings), *unknown.warnings]:
         node.get_logger().warning(printable(warning))
     return unknown.slips

@@ -47,7 +47,7 @@ class ControllerSide:
         self._odometry = node.create_publisher(Odometry, "odom", 5)
         self._reset = node.create_publisher(Header, "odom_reset", 10)
         self._engaged = node.create_publisher(Bool, "engaged", LATCHED)
-        self._landed = node.create_publisher(Bool, "landed", 1)
+        self._landed = node.create_publisher(Bool, "landed", LATCHED)
         node.create_subscription(WrenchStamped, "cmd_wrench", self._on_wrench, NEWEST)
         node.create_subscription(TwistStamped, "cmd_rates", self._on_rates, NEWEST)
         node.create_subscription(String, f"{settings.controller}/phase", self._on_phase, LATCHED)

@@ -21,9 +21,9 @@ from ucenter_ros.autopilot.link import Link
 from ucenter_ros.autopilot.mavlink import MavlinkLink
 from ucenter_ros.autopilot.port import Port
 from ucenter_ros.autopilot.settings import BridgeSettings
-from ucenter_ros.control.settings import NodeSettings
+from ucenter_ros.control.settings import NodeSettings, Settings
 from ucenter_ros.control.types import Level
-from ucenter_ros.errors import InputError, nearest
+from ucenter_ros.errors import InputError
 from ucenter_ros.nodes import managed, outbound
 from ucenter_ros.nodes.bridges.controller import ControllerSide
 from ucenter_ros.parameters.declare import declarations, updated
@@ -44,6 +44,8 @@ class BridgeNode(Node):
     touches the bridge or the link holds `lock`.
     """
 
+    beside = {*declarations(Settings), *declarations(NodeSettings)}
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.lock = threading.RLock()
@@ -57,11 +59,6 @@ class BridgeNode(Node):
         if self.get_parameter("use_sim_time").value:
             raise InputError("use_sim_time is true, but a bridge runs in real time")
         given = managed.declare_group(self, defaults)
-        for name in self._parameter_overrides:
-            # A file's /** section may hold the controller's, which nearly all have a dot.
-            if not (self.has_parameter(name) or "." in name or name in declarations(NodeSettings)):
-                hint = nearest(name, given)
-                self.log(Level.WARN, f"ignoring the unknown parameter '{name}': {hint}")
         self.add_on_set_parameters_callback(_refuse_changes)
         return updated(defaults, given)
 
