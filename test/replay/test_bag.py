@@ -15,7 +15,7 @@ from rosbags.typesys import Stores
 from ucenter_ros.cli.main import main
 from ucenter_ros.control import messages
 from ucenter_ros.errors import InputError
-from ucenter_ros.replay.bag import open_bag
+from ucenter_ros.replay.formats import open_recording
 from ucenter_ros.replay.topics import choose
 from ucenter_ros.replay.writer import BagWriter
 
@@ -31,8 +31,8 @@ FLIGHT = [item for e in ODOMETRY for item in (e, bags.image(9000, e.time))]
 
 
 def read(path):
-    with open_bag(path) as bag:
-        found = bag.messages(choose(bag, {}))
+    with open_recording(path) as bag:
+        found = bag.messages(choose(bag, {}).source.topics)
         stamps = [messages.odometry(content).stamp for _, _, content in found]
         return stamps, " ".join(bag.warnings)
 
@@ -113,7 +113,9 @@ def test_unknown_types_do_no_harm_and_a_broken_message_is_counted(tmp_path):
 
 @pytest.mark.parametrize("options", [{"store": Stores.ROS2_FOXY}, {"storage": "ROS1"}])
 def test_older_markers_are_understood(tmp_path, options):
-    with open_bag(bags.write(tmp_path / "b", [bags.sphere((1, 2, 3), START)], **options)) as bag:
+    with open_recording(
+        bags.write(tmp_path / "b", [bags.sphere((1, 2, 3), START)], **options)
+    ) as bag:
         ((_, _, content),) = bag.messages(bag.counts)
     assert messages.markers(content)[0].position == (1, 2, 3)
 
@@ -121,18 +123,31 @@ def test_older_markers_are_understood(tmp_path, options):
 def test_topics_are_chosen_by_name_and_namespace(tmp_path):
     entries = [*bags.hovering(1, "/a/odom"), *bags.hovering(1, "/b/vio/pose")]
     entries += [bags.goal((0, 0, 0), START, name) for name in ("/a/goal", "/b/goal", "/b/mocap")]
-    with open_bag(bags.write(tmp_path / "bag", entries)) as bag:
+    with open_recording(bags.write(tmp_path / "bag", entries)) as bag:
 
         def chosen(**asked):
-            return [topic.name for topic in choose(bag, asked)]
+            return list(choose(bag, asked).names.values())
 
         assert chosen(odom="b/vio/pose") == ["/b/vio/pose", "/b/goal"]
         assert chosen(odom="/a/odom", goal="none") == ["/a/odom"]
         assert chosen(odom="/a/odom", goal="/b/mocap") == ["/a/odom", "/b/mocap"]
         with pytest.raises(InputError, match=r"(?s)--odom TOPIC.*/a/odom.*/b/vio/pose"):
             chosen()
-        with pytest.raises(InputError, match=r"(?s)no nav_msgs/msg/Odometry messages on /a/goal"):
-            chosen(odom="/a/goal")
+        with pytest.raises(InputError, match=r"(?s)no state on /c/odom.*/b/mocap"):
+            chosen(odom="/c/odom")
+
+
+@pytest.mark.parametrize(
+    "trees, chosen",
+    [("/tf /uav1/tf /uav2/tf", "/tf"), ("/uav1/tf /uav2/tf", "/uav1/tf"), ("/uav2/tf", None)],
+)
+def test_another_vehicles_transforms_are_not_mixed_in(tmp_path, trees, chosen):
+    entries = [bags.transform("a", "b", (0, 0, 0), (1, 0, 0, 0), 1, t) for t in trees.split()]
+    with open_recording(
+        bags.write(tmp_path / "b", entries + bags.hovering(1, "/uav1/odom"))
+    ) as bag:
+        assert [topic.name for topic in choose(bag, {}).roles] == [chosen] * bool(chosen)
+        assert choose(bag, {"tf": "/uav2/tf"}).names["tf"] == "/uav2/tf"
 
 
 def test_the_writers_bag_opens_elsewhere_and_is_whole_or_absent(tmp_path):
@@ -153,7 +168,7 @@ def test_what_is_no_bag_exits_2(tmp_path, capsys):
     (tmp_path / "notes.mcap").write_text("hello")
     (tmp_path / "flights").mkdir()
     bags.write(tmp_path / "flights" / "monday", ODOMETRY[:1])
-    for name, said in [("absent", "no such"), ("notes.mcap", "not an MCAP"), ("flights", "monday")]:
+    for name, said in [("absent", "no such"), ("notes.mcap", "but text"), ("flights", "monday")]:
         assert main(["replay", str(tmp_path / name)]) == 2
         assert said in capsys.readouterr().err
 

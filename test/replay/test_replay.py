@@ -1,7 +1,9 @@
 """`ucenter replay` and its pytest function, on a flight recorded with a real one's untidiness."""
 
 import csv
+import io
 import re
+import sys
 
 import bags
 import numpy as np
@@ -13,6 +15,7 @@ from ucenter_ros.cli.plots import replayed
 from ucenter_ros.control.types import Goal, Marker
 from ucenter_ros.errors import InputError
 from ucenter_ros.replay import assert_replay_matches, replay
+from ucenter_ros.world.transforms import Link, TransformBuffer
 
 LOG_CLOCK = 1_700_000_000 * 10**9  # the recorder's clock is not the odometry's
 MS = 1_000_000
@@ -95,13 +98,63 @@ def test_commands_without_odometry_are_counted_and_many_fail_the_check(entries, 
     assert "FAILED: only 36 commands were compared" in str(summary)
 
 
-def test_a_check_of_a_damaged_bag_warns(entries, tmp_path):
-    damaged = bags.write(tmp_path / "bag", entries[:40])
-    (damaged / "metadata.yaml").unlink()
-    with pytest.warns(UserWarning) as caught:
-        summary = assert_replay_matches(damaged)
-    assert "metadata.yaml is missing" in str(caught[0].message)
-    assert "replayed what could be read" in str(summary)
+def test_a_check_of_a_damaged_bag_does_not_pass(entries, baseline, tmp_path, capsys):
+    half = entries[len(entries) // 2].time
+    wrong = [
+        bags.wrench(e.time - LOG_CLOCK - 5 * MS, (1, 0, 0, 0), e.time)
+        if e.topic == "/cmd_wrench" and e.time > half
+        else e
+        for e in entries
+    ]
+    file = bags.write(tmp_path / "bag", wrong, "MCAP") / "bag.mcap"
+    assert run(file, "--check") == 1
+    file.write_bytes(file.read_bytes()[: file.stat().st_size // 3])
+    assert run(file, "--check") == 2
+    said = capsys.readouterr()
+    assert "passed" not in said.out and "an MCAP file: it ends early" in said.err
+    whole = bags.write(tmp_path / "whole", entries)
+    (whole / "metadata.yaml").unlink()
+    with pytest.warns(UserWarning), pytest.raises(AssertionError, match="metadata.yaml is missing"):
+        assert_replay_matches(whole, baseline=baseline)
+
+
+def test_set_overrides_a_parameter(bag, heavier, capsys):
+    assert run(bag, "--check", "--params", heavier, "--set", "vehicle.mass=1") == 0
+    assert run(bag, "--set", "vehicle.mas=1") == 2
+    assert "vehicle.mass" in capsys.readouterr().err
+
+
+def test_a_name_outside_ascii_is_printed_on_an_ascii_terminal(tmp_path, monkeypatch):
+    bag = bags.write(tmp_path / "größe", bags.hovering(2, "/höhe\n"))
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    assert run(bag, "--out", tmp_path / "flüge.csv") == 0
+    said = sys.stdout.buffer.getvalue()
+    assert rb"odom = /h\xf6he\n" in said and rb"fl\xfcge.csv" in said
+
+
+def test_a_check_is_exact_on_whichever_side_of_a_step_a_transform_fell(tmp_path):
+    """The cart's frame is jittery, one sample comes a second late, and one is NaN."""
+    frames, rng = TransformBuffer(), np.random.default_rng(0)
+    rig, log = Rig(resolve=frames.resolve), []
+    rig.supervisor.set_target(Goal(np.array([4.0, 0, 2])), rig.now)
+    log.append(bags.goal((4, 0, 2), START))
+    for k in range(30):
+        stamp = rig.stamp + PERIOD
+        position = (np.nan if k == 20 else 1.05 + rng.normal(0, 0.02), 0.1, 2)
+        link = Link(stamp - 1100 * MS * (k == 10), "map", "cart", (position, (1, 0, 0, 0)))
+        entry = bags.transform("map", "cart", *link.pose, link.stamp)
+        log.append(entry._replace(time=stamp + (-1) ** (k + 1) * MS))
+        log.append(bags.transform("map", "cart", (9, 9, 9), (1, 0, 0, 0), stamp, "/uav2/tf"))
+        log.append(bags.sphere((0, 0, 0), stamp, "cart")._replace(time=stamp - 2 * MS))
+        frames.advance(stamp, stamp)
+        frames.add([link])
+        marker = Marker(position=(0, 0, 0), stamp=stamp, frame="cart")
+        rig.supervisor.edit_obstacles([marker], (stamp - 2 * MS) * 1e-9)
+        (sent,) = rig.fly(1, lambda heard: log.append(bags.odometry(heard, heard.stamp)) or heard)
+        log.append(bags.wrench(sent.stamp, sent.wrench, stamp + 5 * MS))
+    bag = bags.write(tmp_path / "bag", log)
+    summary = assert_replay_matches(bag, thrust_tolerance=1e-5, torque_tolerance=1e-5)
+    assert summary.comparison.compared == 30 and summary.clearance < 1
 
 
 def test_another_mass_fails_with_the_first_time_and_channel(bag, heavier, capsys):

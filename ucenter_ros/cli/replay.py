@@ -1,7 +1,8 @@
-"""`ucenter replay`: run the controller over a recorded bag, and compare its commands."""
+"""`ucenter replay`: run the controller over a recording, and compare its commands."""
 
 import argparse
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,33 +13,56 @@ from ucenter_ros.cli.plots.figure import check_picture
 from ucenter_ros.cli.plots.flight import draw_flight
 from ucenter_ros.cli.plots.replayed import Sketch
 from ucenter_ros.control.settings import load_settings
+from ucenter_ros.errors import InputError
+from ucenter_ros.files import printable
+from ucenter_ros.parameters.declare import updated
+from ucenter_ros.parameters.file import override
 from ucenter_ros.replay import replay
-from ucenter_ros.replay.comparison import THRUST_SHARE, TORQUE_ACCELERATION
+from ucenter_ros.replay.comparison import DAMAGE, THRUST_SHARE, TORQUE_ACCELERATION
 from ucenter_ros.replay.run import protect
 from ucenter_ros.replay.topics import ROLES
 
 if TYPE_CHECKING:
     from ucenter_ros.replay.player import Step
 
+RECORDINGS = "a bag's folder; one .mcap, .db3 or ROS 1 .bag file; a .ulg; or a .tlog"
+_ROLES = [role for role in ROLES if role != "cmd_rates"]
+
+
+def add_topics(parser: argparse.ArgumentParser, roles: Iterable[str]) -> None:
+    """An option for the state, and one for each of the roles. `asked_topics` reads them."""
+    add = parser.add_argument_group("topics", "Found by themselves; 'none' omits one.").add_argument
+    add(
+        "--odom", dest="topic_odom", metavar="TOPIC",
+        help="the odometry, poses or estimate to take as the state; or /tf:FRAME[@WORLD]",
+    )  # fmt: skip
+    for role in roles:
+        kind, option = ROLES[role]
+        add(option, dest=f"topic_{role}", metavar="TOPIC", help=f"the {kind} to take as {role}")
+
+
+def asked_topics(args: argparse.Namespace) -> dict[str, str | None]:
+    given = vars(args).items()
+    return {key.removeprefix("topic_"): name for key, name in given if key.startswith("topic_")}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bag", metavar="BAG", help="a bag's folder, or one .mcap, .db3 or ROS 1 .bag file")
+    add("bag", metavar="RECORDING", help=RECORDINGS)
     add("--out", metavar="CSV", help="write the commands: t, thrust, three torques, status")
     add("--plot", metavar="PICTURE", nargs="?", const="replay.png", help="default: replay.png")
     add("--params", metavar="FILE", help="the controller's ROS parameter file")
     add("--node", default="ucenter_mpc", help="its full name, if that file has several")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
     add("--device", choices=runtime.DEVICES, help="where to compute; default: cpu")
     add(
         "--goal", type=float, nargs=3, metavar=("X", "Y", "Z"),
         help="fly here, in the odometry's frame, instead of to the bag's goals",
     )  # fmt: skip
 
-    add = parser.add_argument_group("topics", "Found by themselves; 'none' omits one.").add_argument
-    for role, (kind, option) in ROLES.items():
-        add(option, dest=f"topic_{role}", metavar="TOPIC", help=f"the {kind} to take as {role}")
+    add_topics(parser, _ROLES)
 
-    add = parser.add_argument_group("checking", "A difference exits 1.").add_argument
+    add = parser.add_argument_group("checking", "A difference exits 1, and damage 2.").add_argument
     add("--check", action="store_true", help="compare with the commands in the bag")
     add("--baseline", metavar="CSV", help="compare with an earlier --out instead")
     add(
@@ -53,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = load_settings(args.params, args.node)
+    settings = updated(load_settings(args.params, args.node), dict(map(override, args.set)))
     protect(args.out, args.params)
     if args.plot:
         check_picture(args.plot)
@@ -73,7 +97,7 @@ def run(args: argparse.Namespace) -> int:
             args.bag,
             settings,
             out=args.out,
-            topics={role: getattr(args, f"topic_{role}") for role in ROLES},
+            topics=asked_topics(args),
             goal=args.goal,
             check=args.check,
             baseline=args.baseline,
@@ -83,11 +107,13 @@ def run(args: argparse.Namespace) -> int:
             watch=watch,
         )
     for warning in summary.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"warning: {printable(warning)}", file=sys.stderr)
     print(summary)
     if args.out:
-        print(f"{'written':<12}{args.out}")
+        print(f"{'written':<12}{printable(args.out)}")
     if sketch:
         draw_flight(sketch.flight(), args.plot, f"Replay of {Path(args.bag).resolve().name}")
-        print(f"{'picture':<12}{args.plot}")
+        print(f"{'picture':<12}{printable(args.plot)}")
+    if summary.difference and summary.difference.channel == DAMAGE:
+        raise InputError(f"{args.bag}: a check cannot pass: {summary.difference}")
     return 1 if summary.difference else 0

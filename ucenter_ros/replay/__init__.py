@@ -1,4 +1,4 @@
-"""Replaying a bag through the controller, with no ROS installed."""
+"""Replaying a bag or an autopilot's log through the controller, with no ROS installed."""
 
 from ucenter_ros.replay.comparison import Difference
 from ucenter_ros.replay.run import assert_replay_matches, replay

@@ -14,13 +14,16 @@ if TYPE_CHECKING:
 
 THRUST_SHARE = 0.01  # of the vehicle's weight
 TORQUE_ACCELERATION = 0.5  # rad/s^2
-UNCOMPARED_SHARE = 0.1  # of the recorded commands, beyond which a check fails
+# A recorder starts and stops its topics a moment apart. More commands without odometry than
+# either of these fail a check.
+UNCOMPARED_COUNT, UNCOMPARED_SHARE = 10, 0.1
+DAMAGE = "recording"  # in place of a channel
 _UNITS = ("N", "N m", "N m", "N m")
 _SAME_TIME = 2e-4  # s; a spreadsheet keeps 15 digits of a stamp
 
 
 class Difference(NamedTuple):
-    """Where a replay first departs. `channel` is a column of the commands' file."""
+    """Where a replay first departs. `channel` is a column of the commands' file, or DAMAGE."""
 
     time: float  # s since the first input in the bag
     stamp: int
@@ -28,6 +31,8 @@ class Difference(NamedTuple):
     detail: str
 
     def __str__(self) -> str:
+        if self.channel == DAMAGE:
+            return self.detail
         when = f"{self.time:.3f} s into the bag (t = {seconds(self.stamp)})"
         return f"first difference at {when}, in {self.channel}: {self.detail}"
 
@@ -64,12 +69,15 @@ class Comparison:
         elif step.command is not None:
             self._follow(step, self._baseline)
 
-    def finish(self, unanswered: int) -> None:
-        """Note what was not reached: `unanswered` recorded commands, or the baseline's rest."""
+    def finish(self, unanswered: int, damage: str = "") -> None:
+        """Note what was not reached: `unanswered` commands, the baseline's rest, or `damage`."""
+        if damage:
+            detail = f"the recording is damaged or incomplete: {damage}"
+            self.first = self.first or Difference(*self._last, DAMAGE, detail)
         if self._baseline is None:
             # A coast's commands follow the node's timer, so there is nothing to pair them by.
             self.uncompared, self.lost = unanswered, max(unanswered - self._coasted, 0)
-            if self.lost > UNCOMPARED_SHARE * (self.compared + self.uncompared):
+            if self.lost > min(UNCOMPARED_COUNT, UNCOMPARED_SHARE * (self.compared + unanswered)):
                 detail = f"{self.uncompared} recorded commands have no odometry to replay"
                 self.first = self.first or Difference(*self._last, "t", detail)
         elif self._row is not None:

@@ -13,15 +13,17 @@ import numpy as np
 
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.supervisor import Supervisor
-from ucenter_ros.control.types import Command, Fault, Goal, Mode, Obstacles
+from ucenter_ros.control.types import Command, Fault, Goal, Mode, Obstacles, Transform
 from ucenter_ros.mpc.plan import Plan
-from ucenter_ros.replay.timeline import LOOKAHEAD, Event, Recorded, Timeline
+from ucenter_ros.replay.clock import Event
+from ucenter_ros.replay.timeline import LOOKAHEAD, Recorded, Timeline
 from ucenter_ros.world.transforms import TransformBuffer
 
 _TICK = 20_000_000  # ns between the node's looks at the age of its odometry
 _NEAR = 100_000_000  # ns within which the recorder and the node may have heard in different orders
 _ORDERS = 4  # other orders to try at one step
 _EXACT = 1e-6  # share of the largest command within which one is reproduced
+_TRANSFORMS = ("tf", "tf_static")
 _HOPELESS = 20  # steps in a row not reproduced, after which no other order is tried
 
 
@@ -59,10 +61,12 @@ class Player:
         self._timeline, self._goal, self._skip = timeline, goal, skip
         self._answer: Recorded | None = None  # the latest that a step was given
         self._accounted = 0  # recorded commands that a step was given, or that fell in `skip`
-        self._tree = TransformBuffer()
-        self._supervisor = Supervisor(settings, self._tree.resolve, open_loop=timeline.has_commands)
+        self._frames = TransformBuffer()
+        self._supervisor = Supervisor(settings, self._resolve, open_loop=timeline.has_commands)
         self._scale = np.array([settings.vehicle.max_thrust, *settings.vehicle.max_torque])
         self._inputs: list[Event] = []  # logged, but not yet given to the supervisor
+        self._links: list[Event] = []  # likewise, for the transforms
+        self._looked_up = False
         self._start = self._now = self._ticked = self._misses = 0
         self._last: Event | None = None  # the latest odometry
 
@@ -76,8 +80,9 @@ class Player:
             self._now = max(self._now, event.time)
             if event.role == "odom":
                 yield from self._step(event)
-            elif event.role in ("tf", "tf_static"):
-                self._tree.add(event.content, event.role == "tf_static")
+            elif event.role in _TRANSFORMS:
+                self._links.append(event)
+                self._take_links(keep=_ORDERS * self.paired)
             elif self.paired:
                 self._inputs.append(event)
             else:
@@ -100,7 +105,7 @@ class Player:
     def _pair(self, answer: Recorded) -> np.ndarray:
         self._accounted += answer is not self._answer
         self._answer = answer
-        return answer.wrench
+        return answer.values
 
     def _next_command(self) -> Recorded:
         command = self._timeline.commands.popleft()
@@ -116,6 +121,14 @@ class Player:
 
     def _seconds(self) -> float:
         return self._now * 1e-9
+
+    def _resolve(self, target: str, source: str, stamp: int) -> Transform | None:
+        self._looked_up = True
+        return self._frames.resolve(target, source, stamp)
+
+    def _take_links(self, keep: int = 0) -> None:
+        while len(self._links) > keep:
+            _add(self._frames, self._links.pop(0))
 
     def _give(self, supervisor: Supervisor, event: Event) -> None:
         if event.role == "obstacles":
@@ -145,7 +158,7 @@ class Player:
 
     def _step(self, event: Event) -> Iterator[Step]:
         self.heard += 1
-        self._tree.advance(self._now, event.content.stamp)
+        self._frames.advance(self._now, event.content.stamp)
         stamp, commands = event.content.stamp, self._timeline.commands
         if not self.paired:
             self._apply_until(event.time)
@@ -156,11 +169,12 @@ class Player:
             self.began_in_flight |= self.heard == 1
             recorded = self._pair(answer)
             while (earlier := self._next_command()) is not answer:
-                self._supervisor.applied(earlier.stamp, earlier.wrench)
+                self._supervisor.applied(earlier.stamp, earlier.values)
             command = self._reenact(event, answer)
             self._supervisor.applied(stamp, recorded)
         else:
             self.skipped += 1
+            self._take_links()
             command = recorded = None
             self._supervisor.step(event.content, self._seconds(), answered=False)
         self._last = event
@@ -172,30 +186,43 @@ class Player:
     def _reenact(self, odometry: Event, answer: Recorded) -> Command | None:
         """Step after the inputs logged first, unless another order gives the recorded command."""
         ahead = self._timeline.ahead
-        racing = itertools.takewhile(lambda event: event.time <= answer.time + _NEAR // 10, ahead)
-        inputs = self._inputs + [e for e in racing if e.role in ("obstacles", "goal", "path")]
-        logged = len(self._inputs)
-        orders = sorted(range(len(inputs) + 1), key=lambda count: abs(count - logged))
-        orders = orders[: 1 + _ORDERS * (self._misses < _HOPELESS)]
-        chosen = None
-        for count in orders:
-            supervisor = copy.copy(self._supervisor) if len(orders) > 1 else self._supervisor
+        racing = list(itertools.takewhile(lambda e: e.time <= answer.time + _NEAR // 10, ahead))
+        inputs = self._inputs + [e for e in racing if e.role not in ("odom", *_TRANSFORMS)]
+        links = self._links + [e for e in racing if e.role in _TRANSFORMS]
+        before, chosen = (self._supervisor, self._frames), None
+        for count, linked in self._orders(len(inputs), len(links)):
+            supervisor = copy.copy(before[0]) if inputs or links else before[0]
+            self._frames = copy.copy(before[1]) if links else before[1]
+            for event in links[:linked]:
+                _add(self._frames, event)
             for event in inputs[:count]:
                 self._give(supervisor, event)
             command = supervisor.step(odometry.content, self._seconds(), answered=True)
-            exact = command and (abs(command.wrench - answer.wrench) <= _EXACT * self._scale).all()
+            exact = command and (abs(command.wrench - answer.values) <= _EXACT * self._scale).all()
             if exact or chosen is None:
-                chosen = supervisor, command, count
+                chosen = supervisor, self._frames, command, count, linked
             if exact:
                 break
         assert chosen is not None
-        self._supervisor, command, count = chosen
+        self._supervisor, self._frames, command, count, linked = chosen
         self._misses = 0 if exact else self._misses + 1
-        if count > logged:
-            taken = set(map(id, inputs[logged:count]))
+        early = inputs[len(self._inputs) : count] + links[len(self._links) : linked]
+        if taken := set(map(id, early)):
             self._timeline.ahead = type(ahead)(event for event in ahead if id(event) not in taken)
-        del self._inputs[:count]
+        del self._inputs[:count], self._links[:linked]
         return command
+
+    def _orders(self, inputs: int, links: int) -> Iterator[tuple[int, int]]:
+        """How many of each the node may have heard before its step, the likeliest first."""
+        tries = 1 + _ORDERS * (self._misses < _HOPELESS)
+        counts, linked = (
+            sorted(range(most + 1), key=lambda count: abs(count - len(logged)))[:tries]
+            for most, logged in ((inputs, self._inputs), (links, self._links))
+        )
+        self._looked_up = False
+        yield from ((count, linked[0]) for count in counts)
+        if self._looked_up:
+            yield from ((count, other) for count in counts[:2] for other in linked[1:])
 
     def _made(self, stamp: int, command: Command | None, recorded: np.ndarray | None) -> Step:
         now = self._supervisor
@@ -203,3 +230,7 @@ class Player:
         return Step(
             self.time, stamp, command, recorded, now.state, now.plan, now.obstacles, seconds
         )
+
+
+def _add(frames: TransformBuffer, event: Event) -> None:
+    frames.add(event.content, static=event.role == "tf_static")

@@ -19,8 +19,8 @@ from ucenter_ros.errors import InputError
 from ucenter_ros.files import atomic_write
 from ucenter_ros.parameters.declare import updated
 from ucenter_ros.replay import table
-from ucenter_ros.replay.bag import Bag, open_bag
 from ucenter_ros.replay.comparison import Comparison, tolerances
+from ucenter_ros.replay.formats import Recording, open_recording
 from ucenter_ros.replay.summary import Summary
 from ucenter_ros.replay.timeline import Timeline
 from ucenter_ros.replay.topics import NONE, choose, passed_over
@@ -46,7 +46,7 @@ def replay(
     skip: float = 0.0,
     watch: Callable[["Step"], None] | None = None,
 ) -> Summary:
-    """Run the controller over a bag, open-loop. Bad input raises InputError.
+    """Run the controller over a bag or an autopilot's log, open-loop. Bad input raises InputError.
 
     `topics` maps the node's topics to the bag's, as in {"odom": "/cf/odom"}, and `goal` replaces
     the bag's goals and paths. With `check`, or a `baseline` that `out` wrote earlier, the commands
@@ -57,13 +57,25 @@ def replay(
         goal, thrust_tolerance=thrust_tolerance, torque_tolerance=torque_tolerance, skip=skip
     )
     protect(out, bag, baseline, None if isinstance(params, Settings) else params)
-    asked = {**(topics or {}), **({} if goal is None else {"goal": NONE, "path": NONE})}
+    asked = {
+        "cmd_rates": NONE,
+        **(topics or {}),
+        **({} if goal is None else {"goal": NONE, "path": NONE}),
+    }
     with ExitStack() as stack:
-        opened = stack.enter_context(open_bag(bag))
-        roles = choose(opened, asked)
-        timeline = Timeline(opened, roles)
-        summary = Summary({role: topic.name for topic, role in roles.items()})
-        summary.notes, summary.warnings = passed_over(opened, roles, asked), opened.warnings
+        opened = stack.enter_context(open_recording(bag))
+        choice = choose(opened, asked)
+        timeline = Timeline(opened, choice)
+        summary = Summary(choice.names, warnings=opened.warnings)
+        summary.notes = opened.notes + passed_over(opened, choice, asked)
+        settings = updated(settings, choice.source.parameters)
+        if "odom.derive_twist" in choice.source.parameters:
+            summary.notes.append("the state has no twist: it was derived from the poses")
+        if (period := timeline.clock.period * 1e-9) > settings.supervisor.odom_timeout / 1.5:
+            summary.notes.append(
+                f"the state comes at only {1 / period:.3g} Hz: to replay it without coasting, "
+                f"--set supervisor.odom_timeout={min(2.5 * period, 2):.2g}"
+            )
         if check and baseline is None and not timeline.has_commands:
             raise InputError(
                 f"{bag}: it has no commands (cmd_wrench) to check against: name their topic with "
@@ -94,9 +106,9 @@ def replay(
 def assert_replay_matches(
     bag: File, params: File | Settings | None = None, **options: Any
 ) -> Summary:
-    """For a test suite: `replay` with `check`, raising AssertionError at a difference.
+    """For a test suite: `replay` with `check`, raising AssertionError unless it passes.
 
-    Whatever left a part of the flight unchecked is given as a Python warning.
+    Damage, which fails it, and a few commands left uncompared are also given as Python warnings.
     """
     __tracebackhide__ = True
     summary = replay(bag, params, check=True, **options)
@@ -112,8 +124,13 @@ def protect(output: File | None, *inputs: File | None) -> None:
     if output is None:
         return
     target = Path(os.path.realpath(output))
-    if target.suffix in (".db3", ".mcap", ".zstd", ".bag") or target.name == "metadata.yaml":
-        raise InputError(f"{output}: will not write a file that is named like part of a bag")
+    if (
+        target.suffix in (".db3", ".mcap", ".zstd", ".bag", ".ulg", ".tlog")
+        or target.name == "metadata.yaml"
+    ):
+        raise InputError(
+            f"{output}: will not write a file that is named like a log or part of a bag"
+        )
     for given in inputs:
         source = given and Path(os.path.realpath(given))
         if source in (target, target.parent):
@@ -145,15 +162,19 @@ def _player(
 
 
 def _conclude(
-    summary: Summary, player: "Player", timeline: Timeline, bag: Bag, skip: float
+    summary: Summary, player: "Player", timeline: Timeline, bag: Recording, skip: float
 ) -> None:
     summary.duration, summary.odometry, summary.faults = player.time, player.heard, player.faults
     if not summary.commands:
         reasons = [fault.message for *_, fault in player.faults.values()] + bag.warnings
+        reasons = reasons or [f"it has only {player.heard} states"]
         raise InputError(
             f"{bag.path}: no odometry on {summary.topics['odom']} is usable: {'; '.join(reasons)}"
         )
-    if bag.warnings:
+    if doubt := timeline.clock.doubt:
+        summary.notes.append(f"the times of logging {doubt}: it ran on the odometry's stamps")
+    damage = "; ".join(bag.warnings)
+    if damage:
         bag.warnings.append(f"replayed what could be read: {player.time:.2f} s")
     if not timeline.has_commands:
         summary.notes.append("no recorded commands: the disturbance observer was off")
@@ -164,7 +185,7 @@ def _conclude(
             f"skipped {player.skipped} odometry messages, as the recorded node did"
         )
     if summary.comparison:
-        summary.comparison.finish(player.unanswered)
+        summary.comparison.finish(player.unanswered, damage)
         if not summary.comparison.compared:
             raise InputError(f"{bag.path}: there is no command to compare from {skip:g} s on")
         if left := summary.comparison.uncompared:

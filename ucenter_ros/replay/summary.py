@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from ucenter_ros.files import printable
 from ucenter_ros.replay.comparison import Comparison, Difference
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ class Summary:
         lines += [("incomplete", "; ".join(self.warnings))] * bool(self.warnings)
         if self.comparison:
             lines += _checked(self.comparison)
-        return "\n".join(f"{name:<12}{text}" for name, text in lines)
+        return "\n".join(f"{name:<12}{printable(text)}" for name, text in lines)
 
 
 def _checked(check: Comparison) -> list[tuple[str, str]]:

@@ -1,83 +1,104 @@
-"""A bag's inputs in order, with a view of the recorded commands that are still to come."""
+"""A recording's inputs in order, with a view of the recorded commands that are still to come."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ucenter_ros.control import messages
-from ucenter_ros.replay.bag import Bag
-from ucenter_ros.replay.storage import Topic
+from ucenter_ros.replay.clock import Clock, Event
+from ucenter_ros.replay.formats import Recording
+from ucenter_ros.replay.topics import Choice
 
 LOOKAHEAD = 2 * 10**9  # ns by which a command may be logged before or after its odometry
 _MAX_AHEAD = 10_000  # messages
 _SAMPLE = 100  # commands from which their pairing with the odometry is judged
-_CONVERSIONS = {
-    "odom": messages.odometry,
+
+
+class Recorded(NamedTuple):
+    """A command in the recording: a wrench, or body rates."""
+
+    stamp: int
+    time: int
+    values: np.ndarray
+
+
+def _command(read: Callable[[Any], Any]) -> Callable[[Any], Recorded]:
+    return lambda m: Recorded(messages.nanoseconds(m.header.stamp), 0, np.array(read(m), float))
+
+
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "obstacles": messages.markers,
     "goal": messages.goal,
     "path": messages.path,
     "tf": messages.links,
     "tf_static": messages.links,
+    "cmd_wrench": _command(messages.wrench),
+    "cmd_rates": _command(lambda m: (m.twist.angular.x, m.twist.angular.y, m.twist.angular.z)),
 }
-
-
-class Event(NamedTuple):
-    """An input, as the node would have converted it, and when it was logged (ns)."""
-
-    role: str
-    time: int
-    content: Any
-
-
-class Recorded(NamedTuple):
-    """A command in the bag."""
-
-    stamp: int
-    time: int
-    wrench: np.ndarray
 
 
 class Timeline:
     """While it is iterated, `ahead` has the next inputs and `commands` those not yet taken."""
 
-    def __init__(self, bag: Bag, roles: Mapping[Topic, str]) -> None:
-        self._bag, self._roles = bag, roles
-        self.has_commands = "cmd_wrench" in roles.values()
+    def __init__(self, recording: Recording, choice: Choice) -> None:
+        self._recording, self._choice = recording, choice
+        self.has_commands = "cmd_wrench" in choice.roles.values()
         self.recorded = 0  # commands read so far
         self.ahead: deque[Event] = deque()
         self.commands: deque[Recorded] = deque(maxlen=_MAX_AHEAD)
+        self._as_written = False
+        self.clock = Clock(self._logged({"cmd_wrench"}))
+        if self.clock.disorder or self.clock.doubt:  # sorting by wrong times spoils the order
+            self._as_written = True
+            written = Clock(self._logged({"cmd_wrench"}))
+            self._as_written = written.rising or written.disorder < self.clock.disorder
+            self.clock = written if self._as_written else self.clock
 
     def __iter__(self) -> Iterator[Event]:
-        for topic, time, content in self._bag.messages(self._roles):
-            role = self._roles[topic]
-            if role == "cmd_wrench":
-                stamp = messages.nanoseconds(content.header.stamp)
-                self.commands.append(Recorded(stamp, time, messages.wrench(content)))
+        for event in self.events(_CONVERSIONS.keys() - {"cmd_rates"}):
+            if event.role == "cmd_wrench":
+                self.commands.append(event.content._replace(time=event.time))
                 self.recorded += 1
             else:
-                self.ahead.append(Event(role, time, _CONVERSIONS[role](content)))
+                self.ahead.append(event)
             while self.ahead and (
-                time - self.ahead[0].time > LOOKAHEAD or len(self.ahead) > _MAX_AHEAD
+                event.time - self.ahead[0].time > LOOKAHEAD or len(self.ahead) > _MAX_AHEAD
             ):
                 yield self.ahead.popleft()
         while self.ahead:
             yield self.ahead.popleft()
 
+    def events(self, roles: Collection[str]) -> Iterator[Event]:
+        """One pass over the states and some other roles, on the replay's clock."""
+        return self.clock.retimed(e for e in self._logged(roles) if e.content is not None)
+
     def paired(self) -> bool:
         """Whether the commands carry the stamps of the odometry they answer, as the node's do."""
         if not self.has_commands:
             return False
-        wanted = [topic for topic, role in self._roles.items() if role in ("odom", "cmd_wrench")]
         odometry: deque[int] = deque(maxlen=_MAX_AHEAD)
         commands = []
-        for topic, _, content in self._bag.messages(wanted):
-            stamp = messages.nanoseconds(content.header.stamp)
-            if self._roles[topic] == "odom":
-                odometry.append(stamp)
+        for event in self.events({"cmd_wrench"}):
+            if event.role == "odom":
+                odometry.append(event.content.stamp)
             elif odometry:
-                commands.append(stamp)
+                commands.append(event.content.stamp)
             if len(commands) == _SAMPLE:
                 break
         return len(set(commands) & set(odometry)) > len(commands) / 2
+
+    def _logged(self, roles: Collection[str]) -> Iterator[Event]:
+        """Events of other roles than these and the state's come without their contents."""
+        source, role_of = self._choice
+        unread = {t for t, role in role_of.items() if role not in roles and t not in source.topics}
+        read = source.reader()
+        for message in self._recording.messages(
+            {*source.topics, *role_of}, self._as_written, unread
+        ):
+            if role := role_of.get(message.topic):
+                content = _CONVERSIONS[role](message.content) if role in roles else None
+                yield Event(role, message.time, content)
+            if message.topic in source.topics:
+                yield from (Event("odom", *state) for state in read(message))

@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO
 
-from ucenter_ros.replay.storage import MAX_RECORD, Damage, Record, Records, Topic
+from ucenter_ros.replay.formats.storage import MAX_RECORD, Damage, Record, Records, Topic
 
 SQLITE_MAGIC = b"SQLite format 3\0"
 _TABLE_LEAF = 0x0D
@@ -30,13 +30,14 @@ def count_rows(path: Path) -> Counter[Topic]:
     return counts
 
 
-def read_rows(path: Path, wanted: Collection[Topic]) -> Records:
-    """The messages on some topics of a whole file, by time."""
+def read_rows(path: Path, wanted: Collection[Topic], as_written: bool) -> Records:
+    """The messages on some topics of a whole file."""
+    order = "id" if as_written else "timestamp, id"
     with closing(_connect(path)) as database:
         topics = {key: topic for key, topic in _topics(database).items() if topic in wanted}
         query = (
             "SELECT topic_id, timestamp, data FROM messages "
-            f"WHERE +topic_id IN ({','.join('?' * len(topics))}) ORDER BY timestamp, id"
+            f"WHERE +topic_id IN ({','.join('?' * len(topics))}) ORDER BY {order}"
         )
         for key, time, data in database.execute(query, list(topics)):
             yield Record(topics[key], int(time), bytes(data))

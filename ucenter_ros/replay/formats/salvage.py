@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import lz4.frame
 
-from ucenter_ros.replay.storage import MAX_RECORD, Damage, Record, Records, Topic, zstd
+from ucenter_ros.replay.formats.storage import MAX_RECORD, Damage, Record, Records, Topic, zstd
 
 MCAP_MAGIC, ROS1_MAGIC = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n"
 _DECOMPRESSORS = {

@@ -11,9 +11,14 @@ from typing import Any
 from rosbags import rosbag1, rosbag2
 
 from ucenter_ros.errors import InputError
-from ucenter_ros.replay import salvage, sqlite
-from ucenter_ros.replay.storage import ZSTD_MAGIC, Damage, Record, Records, Topic, zstd
+from ucenter_ros.replay.formats import salvage, sqlite
+from ucenter_ros.replay.formats.storage import ZSTD_MAGIC, Damage, Record, Records, Topic, zstd
 
+FORMATS = {
+    sqlite.SQLITE_MAGIC: "a sqlite3 bag",
+    salvage.MCAP_MAGIC: "an MCAP file",
+    salvage.ROS1_MAGIC: "a ROS 1 bag",
+}
 _SCANS = {
     sqlite.SQLITE_MAGIC: sqlite.scan_pages,
     salvage.MCAP_MAGIC: salvage.scan_mcap,
@@ -36,7 +41,8 @@ class Part:
             raise InputError(f"{error.filename or scratch}: {error.strerror or error}") from error
         magic = next((magic for magic in _SCANS if begins.startswith(magic)), None)
         if magic is None:
-            raise Damage("it is not an MCAP file, a sqlite3 bag or a ROS 1 bag of version 2.0")
+            unknown = "not an MCAP file, a sqlite3 bag or a ROS 1 bag of version 2.0"
+            raise Damage(f"it is {unknown if begins else 'empty'}")
         self._magic, self._indexed = magic, True
         try:
             self.counts = self._count()
@@ -44,12 +50,12 @@ class Part:
             self._indexed = False
             self.counts = Counter(record.topic for record in self._scan())
 
-    def records(self, wanted: Collection[Topic]) -> Records:
-        """The messages on some topics."""
+    def records(self, wanted: Collection[Topic], as_written: bool = False) -> Records:
+        """The messages on some topics: by time if there is an index, or else as written."""
         expected, done = sum(self.counts[topic] for topic in wanted), 0
         if expected and self._indexed:
             with suppress(Exception):
-                for record in self._read(wanted):
+                for record in self._read(wanted, as_written):
                     yield record
                     done += 1
         if done < expected:
@@ -68,9 +74,12 @@ class Part:
             raise Damage("its index is empty")
         return counts
 
-    def _read(self, wanted: Collection[Topic]) -> Records:
+    def _read(self, wanted: Collection[Topic], as_written: bool) -> Records:
         if self._magic == sqlite.SQLITE_MAGIC:
-            yield from sqlite.read_rows(self._path, wanted)
+            yield from sqlite.read_rows(self._path, wanted, as_written)
+            return
+        if as_written:
+            yield from (r for r in _SCANS[self._magic](self._path) if r.topic in wanted)
             return
         with self._reader() as reader:
             chosen = [
@@ -95,7 +104,8 @@ class Part:
         except Exception as error:
             why = error if isinstance(error, Damage) else "it is corrupt"
             extent = f"its first {(last - first) * 1e-9:.2f} s, {count} messages"
-            self._warn(f"{self._name}: {why}; could read {extent if count else 'nothing'}")
+            read = extent if count else "nothing"
+            self._warn(f"{self._name}, {FORMATS[self._magic]}: {why}; could read {read}")
 
 
 def _topic(connection: Any) -> Topic:
