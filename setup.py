@@ -66,6 +66,7 @@ setup(
         "pyserial>=3.5",
         "PyYAML>=5.4",
         "rosbags>=0.11.9",
+        "pyulog>=1.0",
         "scipy",
         "tqdm",
     ],

@@ -1,11 +1,14 @@
 """What the readers of all formats share."""
 
+import importlib
 import sys
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from ucenter_ros.errors import InputError
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -79,6 +82,14 @@ class Recording(ABC):
         A bag's come by their times of logging, unless they are asked for `as_written`. Those on
         the `unread` ones of the topics need not be decoded.
         """
+
+    def library(self, module: str) -> Any:
+        """Import a format's own library, which a colcon workspace may lack."""
+        try:
+            return importlib.import_module(module)
+        except ModuleNotFoundError as error:
+            needed = module.partition(".")[0]
+            raise InputError(f"{self.path}: to read it, run: pip install {needed}") from error
 
     def warn(self, text: str, once: str = "") -> None:
         """Note damage. Of the warnings with one key `once`, only the first is kept."""

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ucenter_ros.errors import InputError, require
+from ucenter_ros.errors import InputError
 from ucenter_ros.replay.formats.storage import Message, Recording, Topic
 
 ENCODING = "mavlink"
@@ -36,7 +36,7 @@ class TelemetryLog(Recording):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._dialect = require("pymavlink.dialects.v20.ardupilotmega", "mavlink")
+        self._dialect = self.library("pymavlink.dialects.v20.ardupilotmega")
         self._decoder = self._dialect.MAVLink(None)
         self._topics: dict[tuple[int, int, int], Topic] = {}
         for topic, _, packet in self._packets():

@@ -10,8 +10,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, BinaryIO
 
-import pyulog
-
 from ucenter_ros.errors import InputError
 from ucenter_ros.replay.formats.storage import Message, Recording, Topic
 
@@ -72,6 +70,7 @@ class Ulog(Recording):
                 self._end = min(self._end, int.from_bytes(body[16:24], "little") or self._end)
             self._start += 3 + size
         file.seek(0)
+        pyulog = self.library("pyulog")
         try:
             with contextlib.redirect_stdout(io.StringIO()):  # where pyulog complains
                 return pyulog.ULog(io.BytesIO(file.read(self._start)))
