@@ -72,7 +72,7 @@ setup(
     ],
     extras_require={
         "plot": ["matplotlib>=3.6"],
-        "ray": ["ray>=2.40"],
+        "ray": ["ray[client]>=2.52"],
         "sim": ["rotorpy>=3.0,<4"],
         "ros": ros_wheels("ros", "9.1.2", "5.5.1"),
         "ros-jazzy": ros_wheels("ros-jazzy", "7.1.6", "5.3.6"),

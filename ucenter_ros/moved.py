@@ -48,7 +48,8 @@ MOVED = {
     "nodes.trial": "nodes.demo.trial",
     "sim.plant": "sim.plants sim.plants.base",
     "sim.rotorpy_plant": "sim.plants.rotorpy",
-    # This one is still there, and has given up some of its names.
+    # These are still there, and have given up some of their names.
+    "planning.dataset": "planning.recipe",
     "control.settings": "models.vehicle world.settings parameters.declare",
 }
 

@@ -93,6 +93,34 @@ def test_damaged_shards_are_made_again_and_a_data_set_can_grow(generate, plain, 
     assert files(tmp_path / "grown") == files(plain)
 
 
+def without_fingerprint(path):
+    arrays = dict(np.load(path))
+    del arrays["recipe"]
+    np.savez(path, **arrays)
+
+
+@pytest.mark.parametrize("listed", [True, False], ids=["finished", "killed"])
+@pytest.mark.parametrize("released", [False, True], ids=["", "without fingerprints"])
+def test_a_namesake_from_another_set_is_made_again(generate, tmp_path, listed, released):
+    generate("other", 20, "--duration", 7)
+    generate("set", 20)
+    before, manifest = files(tmp_path / "set"), tmp_path / "set/manifest.json"
+    shard = shutil.copy(tmp_path / "other/shard-00000.npz", tmp_path / "set")
+    if released:
+        without_fingerprint(shard)
+    if not listed:
+        manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"shards": []}))
+    assert "shard-00000.npz is damaged or short, or another set's" in generate("set", 20)[1]
+    assert files(tmp_path / "set") == before
+
+
+def test_a_shard_that_was_edited_fails_its_checksum(generate, plain):
+    before, arrays = files(plain), dict(np.load(plain / "shard-00001.npz"))
+    np.savez(plain / "shard-00001.npz", **arrays | {"u": 2 * arrays["u"]})
+    assert generate("plain", 70)[1].count("making it again") == 1
+    assert files(plain) == before
+
+
 def test_an_interrupted_larger_count_can_be_taken_back(generate, plain, monkeypatch):
     def add(self, shard, content, add=DataSet.add):
         add(self, shard, content)
@@ -159,6 +187,12 @@ def test_an_absent_cluster_is_refused_at_once(generate):
         ours.bind(("127.0.0.1", 0))
         code, printed = generate("set", 20, "--ray", f"127.0.0.1:{ours.getsockname()[1]}")
     assert code == 2 and "no cluster there" in printed
+
+
+def test_a_ray_without_tokens_starts_no_cluster(generate, monkeypatch):
+    monkeypatch.setattr("ucenter_ros.planning.cluster._WITH_TOKENS", (99, 0))
+    code, printed = generate("set", 20, "--ray", "local")
+    assert code == 2 and "has no tokens" in printed
 
 
 def test_ray_on_loopback_gives_the_same_data_set(plain, tmp_path):

@@ -1,4 +1,6 @@
+import io
 import json
+import os
 from pathlib import Path
 
 import judge
@@ -104,11 +106,23 @@ def test_map_coordinates_lose_no_precision(planner):
     assert judge.score(problems, plans.x, plans.u)["strict"] == 1
 
 
-@pytest.mark.parametrize("name", ["flights.yaml", "landings.json"])
+@pytest.mark.parametrize("name", ["flights.yaml", "room.yaml", "landings.json"])
 def test_the_examples_are_solved_and_drawn(ucenter, tmp_path, name):
     code, printed = ucenter("plan", EXAMPLES / name, "--out", tmp_path / "plans.npz", "--plot")
     assert code == 0, printed
     assert (tmp_path / "plans.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", [os.fsdecode(b"Z\xfcrich"), "two\nlines", "飛行 $x^$"])
+def test_any_file_name_is_planned_drawn_and_named_on_one_line(tmp_path, ucenter, name, monkeypatch):
+    problems, screen = tmp_path / f"{name}.json", io.TextIOWrapper(io.BytesIO(), "ascii")
+    assert len(ucenter("plan", problems, "--out", tmp_path / "a.npz")[1].splitlines()) == 1
+    problems.write_text(json.dumps(judge.make("quadrotor", 1, 7)))
+    monkeypatch.setattr("sys.stdout", screen)
+    assert ucenter("plan", problems, "--out", tmp_path / f"{name}.npz", "--plot")[0] == 0
+    screen.seek(0)
+    assert [line[:5] for line in screen if "warning" not in line] == ["solve", "wrote", "wrote"]
+    assert (tmp_path / f"{name}.png").exists()
 
 
 def test_bad_input_exits_2_and_loses_nothing(ucenter, tmp_path):

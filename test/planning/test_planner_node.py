@@ -73,6 +73,35 @@ def test_the_service_answers_as_the_file_does(client, planner, model):
     assert judge.score(problems, served.x, served.u)["strict"] == 1
 
 
+def test_limits_boxes_and_a_controllers_vehicle_answer_as_in_a_file(client, planner):
+    heavy = str(Path(__file__).parents[2] / "config/vehicles/heavy_3kg.yaml")
+    wall = {"shape": "box", "center": [4, 0, 0], "size": [1, 9, 3], "yaw": 0.2}
+    case = {"start": [0, 0, 1], "goal": [8, 0, 1]}
+    cases = [case | {"obstacles": [wall]}, case | {"floor": 2}, case]
+    shared = {"model": "quadrotor", "vehicle": heavy, "limits": heavy, "floor": 0.5}
+    filed = planner.solve(parse_problems(shared | {"cases": cases}))
+    own = [[4, 0, 0, 1, 9, 3, 0.2], [], []]
+    served = client.plan(
+        [[0, 0, 1]] * 3, [8, 0, 1], own_boxes=own, floor=[0.5, 2, 0.5], params=heavy
+    )
+    assert served.success.tolist() == [True, False, True]
+    assert served.reasons == {1: "the start is below the floor"}
+    np.testing.assert_array_equal(served.x, filed.x)
+
+
+def test_the_nodes_limits_hold_only_on_request(client):
+    free = client.plan([0, 0, 1], [50, 0, 1])
+    assert free.success.all() and "below the ground" in free.warnings[0]
+    assert "limits.speed" in client.plan([0, 0, 1], [50, 0, 1], node_limits=True).reasons[0]
+    faster = client.plan([0, 0, 1], [30, 0, 1], node_limits=True, limits={"speed": 7}, floor=0.5)
+    assert faster.success.all() and not faster.warnings
+    assert np.linalg.norm(faster.x[0, :, 3:6], axis=1).max() == pytest.approx(7, abs=0.05)
+
+
+def test_the_service_names_every_status():
+    assert all(getattr(PlanBatch.Response, status.name) == status for status in Status)
+
+
 def test_no_batch_size_compiles(node, client):
     before = node.log.count("Compiling")
     for count in (1, 7, 100, 1000):
@@ -115,6 +144,10 @@ def test_a_bad_problem_fails_alone(client):
         (SMALL | {"spheres": [1, 2, 3, 1] * 65}, "65 obstacles; the limit is 64"),
         (SMALL | {"own_sphere_counts": [2**32 - 1]}, "add up to 4294967295, not to the 0 given"),
         (SMALL | {"own_cylinder_counts": [0, 0]}, "2 counts for 1 problems"),
+        (SMALL | {"boxes": [0] * 6}, "boxes: 6 numbers is not a multiple of 7"),
+        (SMALL | {"boxes": [9, 9, 9, 1, 1, 1, 0] * 65}, "65 boxes; the limit is 64"),
+        (SMALL | {"fence_min": [0, 0]}, "fence_min: 2 numbers; give none, 3 for all problems"),
+        ({"model": "mars", "floor": [0]}, "floor: a Mars problem has none"),
         ({"goals": [0] * 60_003}, "20001 problems; the limit is 20000"),
     ],
 )

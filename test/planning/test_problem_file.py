@@ -80,6 +80,11 @@ def test_a_cases_shape_follows_from_its_own_obstacles():
         (flights({"obstacles": [SPHERE | {"radius": -1}]}), "cases[1].obstacles[0].radius"),
         (flights(obstacles=[SPHERE | {"shape": "spher"}]), "did you mean 'sphere'"),
         (flights({"obstacles": [SPHERE] * 64}, obstacles=[SPHERE]), "65 obstacles; the limit is"),
+        (flights(limits={"tilt": 30}), "limits.tilt: expected radians, up to pi; 30 degrees are"),
+        (flights({"limits": {"speed": 0}}), "cases[1].limits.speed: expected a number above 0"),
+        (flights(limits={"fence_max": [9, 9, 3]}, floor=3), "floor: it must be below the z of"),
+        (flights(vehicle="absent.yaml"), "vehicle: expected a mapping, or the controller's"),
+        (flights(obstacles=[{"center": [0, 0, 0], "size": [1, 1, 1]}]), "add 'shape: box'"),
         (judge.make("mars", 1, 0) | {"margin": 1}, "unknown key 'margin'"),
     ],
 )
@@ -96,7 +101,9 @@ VALUES = st.recursive(
     ),
     max_leaves=4,
 )
-KEYS = st.sampled_from(["model", "horizon", "start", "margin", "obstacles", "vehicle", *SPHERE])
+KEYS = st.sampled_from(
+    ["model", "horizon", "start", "margin", "obstacles", "vehicle", *SPHERE, "floor", "limits"]
+)
 
 
 @given(KEYS, VALUES, st.sampled_from(["file", "case", "obstacle"]))
@@ -111,6 +118,17 @@ def test_any_value_anywhere_is_read_or_refused(key, value, where):
     except InputError:
         return
     assert set(find_faults(batch)) <= {0, 1} and len(batch) == 2
+
+
+def test_what_aliases_repeat_is_read_once(tmp_path):
+    many = ", ".join(["*s"] * 63)
+    case = f"{{start: [0, 0, 9], goal: [1, 0, 9], obstacles: [&s {SPHERE}, {many}]}}"
+    text = f"model: quadrotor\ncases:\n- &c {case}\n"
+    (tmp_path / "p.yaml").write_text(text + "- *c\n" * 999)
+    assert read_problems(tmp_path / "p.yaml").obstacle_counts().tolist() == [64] * 1000
+    (tmp_path / "p.yaml").write_text(text + "- *c\n" * 199_999)
+    with pytest.raises(InputError, match="its aliases stand for more than the limit"):
+        read_problems(tmp_path / "p.yaml")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])

@@ -4,25 +4,32 @@ import argparse
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ucenter_ros import runtime
-from ucenter_ros.cli.planning_options import add_solver_options, progress_bar
+from ucenter_ros.cli.planning_options import add_solver_options, add_vehicle_options, progress_bar
 from ucenter_ros.errors import InputError
-from ucenter_ros.files import printable
+from ucenter_ros.files import printable, read_text
+
+if TYPE_CHECKING:
+    from ucenter_ros.planning.recipe import Recipe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help="quadrotor or mars")
+    add(
+        "model", metavar="MODEL", help="quadrotor, mars, a file of ranges, or your model's .py file"
+    )
     add("--count", type=int, required=True, help="plans in all; a larger one extends a data set")
     add("--out", type=Path, required=True, help="the data set's folder; run again to resume")
     add("--seed", type=int, default=0)
-    add("--dispersion", type=float, default=1.0, help="scatter, as a multiple of the benchmark's")
+    add("--dispersion", type=float, help="scatter, as a multiple of the benchmark's")
     add("--horizon", type=int, help="steps (default: 40, or 30 for mars)")
     add("--duration", type=float, help="of each plan (default: 6, or 5 for mars)")
     add("--shard-size", type=int, default=1000, help="plans in one file (default: 1000)")
     add("--min-success", type=float, default=1.0, help="exit 1 below this share (default: 1)")
     add("--ray", metavar="ADDRESS", help="a Ray cluster: HOST:PORT, ray://HOST:PORT, auto or local")
+    add_vehicle_options(parser)
     add_solver_options(parser)
 
 
@@ -32,21 +39,11 @@ def run(args: argparse.Namespace) -> int:
     runtime.prepare("cpu" if args.ray else args.device)
 
     from ucenter_ros.planning import cluster
-    from ucenter_ros.planning.batch import find_model
-    from ucenter_ros.planning.dataset import MANIFEST, SURPLUS, Recipe, open_dataset, solve_shard
+    from ucenter_ros.planning.dataset import MANIFEST, SURPLUS, open_dataset
     from ucenter_ros.planning.planner import Planner
+    from ucenter_ros.planning.recipe import solve_shard
 
-    model = find_model(args.model)
-    recipe = Recipe(
-        model=args.model,
-        count=args.count,
-        seed=args.seed,
-        dispersion=args.dispersion,
-        horizon=model.horizon if args.horizon is None else args.horizon,
-        duration=model.duration if args.duration is None else args.duration,
-        method=args.method,
-        shard_size=args.shard_size,
-    )
+    recipe = _recipe(args)
     workers = set()
     with ExitStack() as stack:
         ray = args.ray and stack.enter_context(cluster.connect(args.ray, args.workers))
@@ -57,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
             kept = f"{dataset.set_aside} shards that reach beyond the count"
             print(f"moved {kept} to {printable(args.out / SURPLUS)}", file=sys.stderr)
         for name in dataset.redone:
-            print(f"{name} is damaged or short: making it again", file=sys.stderr)
+            print(f"{name} is damaged or short, or another set's: making it again", file=sys.stderr)
         if done := dataset.summary()["plans"]:
             print(f"resuming: {done} of {recipe.count} plans are there", file=sys.stderr)
         bar = stack.enter_context(progress_bar(recipe.count, args.quiet, done))
@@ -75,7 +72,46 @@ def run(args: argparse.Namespace) -> int:
     summary = dataset.summary()
     counts = ", ".join(f"{count} {name}" for name, count in summary["statuses"].items() if count)
     print(f"{summary['plans']} plans, {summary['success']:.2%} solved: {counts}")
+    for line in dataset.cautions.lines():
+        print(f"warning: {line}{'' if recipe.ranges else ' in a file of ranges'}")
     if workers:
         print(f"Ray workers used: {len(workers)}")
     print(f"wrote {printable(args.out / MANIFEST)} and {len(recipe.shards)} shards")
     return 0 if summary["success"] >= args.min_success else 1
+
+
+def _recipe(args: argparse.Namespace) -> "Recipe":
+    from ucenter_ros.planning.batch import MODELS, find_model
+    from ucenter_ros.planning.draws import own_model, ranges
+    from ucenter_ros.planning.recipe import Recipe
+
+    path = Path(args.model)
+    common = {name: getattr(args, name) for name in ("count", "seed", "method", "shard_size")}
+    if args.model in MODELS or not (path.suffix or path.exists()):
+        model = find_model(args.model)
+        _refuse(args, "the benchmark's cases; use a file of ranges", "params")
+        usual: dict[str, Any] = {
+            "dispersion": 1.0,
+            "horizon": model.horizon,
+            "duration": model.duration,
+        }
+        given = {name: getattr(args, name) for name in usual if getattr(args, name) is not None}
+        return Recipe(args.model, **common, **(usual | given))
+    common |= {"dispersion": None, "duration": None}
+    if path.suffix == ".py":
+        _refuse(args, "a model of your own", "params", "dispersion", "horizon", "duration")
+        name, source = printable(path.name), read_text(path, own_model.MAX_BYTES)
+        sys.path.append(str(path.resolve().parent))  # so that it can import its neighbours
+        horizon = own_model.own_model(name, source).problem.horizon
+        return Recipe(name, horizon=horizon, source=source, **common)
+    _refuse(args, "a file of ranges", "dispersion")
+    found = ranges.read_ranges(
+        path, args.params, args.node, horizon=args.horizon, duration=args.duration
+    )
+    return Recipe(found["model"], horizon=found["horizon"], ranges=found, **common)
+
+
+def _refuse(args: argparse.Namespace, kind: str, *options: str) -> None:
+    for name in options:
+        if getattr(args, name) is not None:
+            raise InputError(f"--{name} does not apply to {kind}")

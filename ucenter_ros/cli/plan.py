@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from ucenter_ros import runtime
-from ucenter_ros.cli.planning_options import add_solver_options, progress_bar
+from ucenter_ros.cli.planning_options import add_solver_options, add_vehicle_options, progress_bar
 from ucenter_ros.cli.plots.figure import check_picture
 from ucenter_ros.errors import InputError
 from ucenter_ros.files import atomic_write, check_writable, printable
@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", nargs="?", const="", metavar="PICTURE",
         help="draw the plans as .png, .svg or .pdf (default: a .png beside the output)",
     )  # fmt: skip
+    add_vehicle_options(parser)
     add_solver_options(parser)
 
 
@@ -25,9 +26,11 @@ def run(args: argparse.Namespace) -> int:
     picture = (
         None if args.plot is None else Path(args.plot or f"{args.out.parent / args.out.stem}.png")
     )
-    paths = [os.path.realpath(path) for path in (args.problems, args.out, picture) if path]
+    paths = [
+        os.path.realpath(path) for path in (args.problems, args.params, args.out, picture) if path
+    ]
     if len(set(paths)) < len(paths):
-        raise InputError("the problem file, --out and --plot must be different files")
+        raise InputError("the problem file, --params, --out and --plot must be different files")
     if picture:
         check_picture(picture)
     runtime.prepare(args.device)
@@ -36,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     from ucenter_ros.planning.plans import write_arrays
     from ucenter_ros.planning.problem_file import read_problems
 
-    batch = read_problems(args.problems)
+    batch = read_problems(args.problems, args.params, args.node)
     for path in filter(None, (args.out, picture)):
         check_writable(path)
     with progress_bar(len(batch), args.quiet) as bar:

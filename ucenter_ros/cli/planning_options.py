@@ -1,4 +1,4 @@
-"""What `ucenter plan` and `ucenter generate` share: solver options and the progress bar."""
+"""What `ucenter plan` and `ucenter generate` share: options, and the progress bar."""
 
 import argparse
 import sys
@@ -14,6 +14,12 @@ def positive(text: str) -> int:
     if not text.isdecimal() or not 1 <= int(text) <= 4096:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1 to 4096; got {text!r}")
     return int(text)
+
+
+def add_vehicle_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--params", metavar="FILE", help="the controller's parameter file, for vehicle and limits")
+    add("--node", default="ucenter_mpc", help="its full name, if that file has several")
 
 
 def add_solver_options(parser: argparse.ArgumentParser) -> None:

@@ -49,7 +49,10 @@ class Obstacles(NamedTuple):
 
 
 class Params(NamedTuple):
-    """One problem. `margin` is added to every obstacle's radius. `floor` is the least height."""
+    """One problem. `margin` is added to every obstacle's radius. `floor` is the least height.
+
+    `limits` and `boxes` are those of `flight_limits`, whose problem alone reads them.
+    """
 
     start: Any
     goal: Any
@@ -59,6 +62,8 @@ class Params(NamedTuple):
     vehicle: Vehicle = Vehicle()
     weights: Weights = Weights()
     floor: Any = NO_FLOOR
+    limits: Any = None
+    boxes: Any = None
 
 
 def dynamics(x: Array, u: Array, vehicle: Vehicle, acceleration: Any = 0.0) -> Array:
@@ -125,6 +130,11 @@ def _slots(k: Array, p: Params) -> tuple[Obstacles, Array]:
     return p.obstacles, jnp.where(np.arange(count) == count - 1, p.floor, NO_FLOOR)
 
 
+def excused(margin: Array, at_start: Array, time: Array) -> Array:
+    """How much of a margin a flight that began `at_start` from the obstacle may still use."""
+    return jnp.clip(margin - at_start + _LEEWAY, 0, margin) * jnp.clip(LEAVING_TIME - time, 0, 1)
+
+
 def _intrusion(r: Array, v: Array, time: Array, dt: Array, p: Params, obstacle: Obstacles) -> Array:
     """How deep the flight within half an interval of a node cuts into an obstacle.
 
@@ -136,9 +146,7 @@ def _intrusion(r: Array, v: Array, time: Array, dt: Array, p: Params, obstacle: 
     flat = jnp.array([1.0, 1.0, 0.0]) + jnp.array([0.0, 0.0, 1.0]) * ~obstacle.cylinder
     offset, v = (r - obstacle.center) * flat, v * flat
     at_start = jnp.linalg.norm((p.start[:3] - obstacle.center) * flat) - obstacle.radius
-    excused = jnp.clip(p.margin - at_start + _LEEWAY, 0, p.margin)
-    excused *= jnp.clip(LEAVING_TIME - time, 0, 1)
-    radius = obstacle.radius + p.margin - excused
+    radius = obstacle.radius + p.margin - excused(p.margin, at_start, time)
 
     fixed, direction = lax.stop_gradient((offset, v))
     speed = jnp.sqrt((direction**2).sum() + 1e-12)

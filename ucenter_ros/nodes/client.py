@@ -2,7 +2,8 @@
 
 import secrets
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,19 @@ from numpy.typing import ArrayLike
 from rclpy.executors import SingleThreadedExecutor
 
 from ucenter_ros.errors import InputError
-from ucenter_ros.nodes.plan_batch import check_size, put_arrays, read_response, service_type
+from ucenter_ros.models.flight_limits import Limits
+from ucenter_ros.models.quadrotor import Vehicle
+from ucenter_ros.nodes.plan_batch import (
+    LIMIT_FIELDS,
+    SOLIDS,
+    check_size,
+    put_arrays,
+    read_response,
+    service_type,
+)
+from ucenter_ros.planning import fields
 from ucenter_ros.planning.batch import find_model
+from ucenter_ros.planning.controller_file import CONTROLLER, controller_values
 from ucenter_ros.planning.plans import Plans
 
 
@@ -62,12 +74,24 @@ class PlannerClient:
         horizon: int = 0,
         duration: float = 0.0,
         timeout: float | None = None,
+        boxes: ArrayLike = (),
+        own_boxes: Iterable[ArrayLike] = (),
+        floor: ArrayLike = (),
+        limits: Mapping[str, ArrayLike] | None = None,
+        node_limits: bool = False,
+        vehicle: Mapping[str, ArrayLike] | None = None,
+        params: str | Path | None = None,
+        node: str = CONTROLLER,
     ) -> Plans:
         """Plans from starts (B, 3) or (B, nx) to goals (B, 3). One start or goal serves all.
 
-        Obstacles are rows [x, y, z, radius]: (M, 4) shared, or for `own_` one such array per
-        problem. Raises InputError if the request is refused, TimeoutError after `timeout` seconds,
-        and ConnectionError if the planner goes away.
+        Obstacles are rows [x, y, z, radius], and boxes [x, y, z, length, width, height, yaw]:
+        (M, width) shared, or for `own_` one such array per problem. `floor`, and each entry of
+        `limits` and `vehicle`, is as in a problem file, for all problems or one for each. `params`
+        is a parameter file, whose controller `node` gives the entries that these leave out.
+
+        Raises InputError if the request is refused, TimeoutError after `timeout` seconds, and
+        ConnectionError if the planner goes away.
         """
         defaults = find_model(model)
         starts, goals = _table(starts, "starts", 3, defaults.states), _table(goals, "goals", 3)
@@ -87,16 +111,24 @@ class PlannerClient:
             horizon=int(horizon),
             duration=float(duration),
             margin=float(margin),
+            node_limits=bool(node_limits),
         )
         arrays: dict[str, Any] = {"starts": starts, "goals": goals}
-        for kind, shared, own in (
-            ("sphere", spheres, own_spheres),
-            ("cylinder", cylinders, own_cylinders),
-        ):
-            tables = [_table(rows, f"own_{kind}s", 4) for rows in own]
-            arrays[f"{kind}s"] = _table(shared, f"{kind}s", 4)
-            arrays[f"own_{kind}s"] = np.concatenate(tables) if tables else ()
+        solids = (spheres, own_spheres), (cylinders, own_cylinders), (boxes, own_boxes)
+        for (kind, (field, width)), (shared, own) in zip(SOLIDS.items(), solids, strict=True):
+            tables = [_table(rows, f"own_{field}", width) for rows in own]
+            arrays[field] = _table(shared, field, width)
+            arrays[f"own_{field}"] = np.concatenate(tables) if tables else ()
             arrays[f"own_{kind}_counts"] = [len(table) for table in tables]
+        flown = controller_values(params, node)
+        limits = {**flown.get("limits", {}), **(limits or {})}
+        for name, rows in _group(limits, "limits", Limits(), len(starts)).items():
+            arrays[getattr(LIMIT_FIELDS, name)] = rows
+        if vehicle := {**flown.get("vehicle", {}), **(vehicle or {})}:
+            whole = _group(Vehicle()._asdict() | vehicle, "vehicle", Vehicle(), len(starts))
+            arrays["vehicle"] = np.column_stack(list(whole.values()))
+        if np.size(floor):
+            arrays["floor"] = _each(floor, "floor", len(starts))
         put_arrays(request, **arrays)
         return read_response(self._call(request, timeout), model)
 
@@ -113,6 +145,21 @@ class PlannerClient:
         finally:
             future.cancel()
         return future.result()
+
+
+def _group(given: Any, key: str, defaults: Any, count: int) -> dict[str, np.ndarray]:
+    return {
+        name: _each(value, f"{key}.{name}", count, *np.shape(getattr(defaults, name)))
+        for name, value in fields.mapping(given, key, (), defaults._fields).items()
+    }
+
+
+def _each(values: ArrayLike, name: str, *shape: int) -> np.ndarray:
+    try:
+        return np.broadcast_to(np.asarray(values, float), shape)
+    except (TypeError, ValueError):
+        one = f"{shape[1]} numbers" if shape[1:] else "a number"
+        raise InputError(f"{name}: expected {one}, for all problems or for each") from None
 
 
 def _table(values: ArrayLike, name: str, *widths: int) -> np.ndarray:

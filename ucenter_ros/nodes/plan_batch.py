@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from ucenter_ros.errors import InputError
 from ucenter_ros.models import quadrotor
+from ucenter_ros.models.flight_limits import Limits
+from ucenter_ros.models.layout import Z
 from ucenter_ros.planning.batch import (
     MODELS,
     Batch,
@@ -19,6 +21,7 @@ from ucenter_ros.planning.batch import (
     check_obstacle_count,
     find_model,
     mars_batch,
+    pack_boxes,
     pack_obstacles,
     quadrotor_batch,
 )
@@ -27,8 +30,20 @@ from ucenter_ros.planning.plans import RESIDUALS, Plans
 MAX_PROBLEMS = 20_000
 MAX_STEPS = 800_000  # problems times horizon, which bounds a response at about 110 MB
 
-_KINDS = ("sphere", "cylinder")
-_FLIGHT_ONLY = ("goals", "margin", "spheres", "cylinders", "own_spheres", "own_cylinders")
+# The request's field for each of the model's limits.
+LIMIT_FIELDS = Limits("max_speed", "max_tilt", "max_body_rate", "fence_min", "fence_max")
+# The field of each kind of solid, and how many numbers one takes.
+SOLIDS = {"sphere": ("spheres", 4), "cylinder": ("cylinders", 4), "box": ("boxes", 7)}
+
+_FLIGHT_ONLY = (
+    *("goals", "margin", "floor", "vehicle", "node_limits", *LIMIT_FIELDS),
+    *(own + field for own in ("", "own_") for field, _ in SOLIDS.values()),
+)
+_REBUILD = (
+    "run `make setup`, or in a workspace "
+    "`colcon build --base-paths src/ucenter_ros src/ucenter_ros/interfaces`"
+)
+_SIZES = slice(3, 6)  # of a box's row; and of a round solid's, which ends with its radius
 
 
 def service_type() -> Any:
@@ -36,10 +51,9 @@ def service_type() -> Any:
     try:
         from ucenter_interfaces.srv import PlanBatch
     except ModuleNotFoundError as error:
-        raise InputError(
-            "ucenter_interfaces is not built: run `make setup`, or in a workspace "
-            "`colcon build --base-paths src/ucenter_ros src/ucenter_ros/interfaces`"
-        ) from error
+        raise InputError(f"ucenter_interfaces is not built: {_REBUILD}") from error
+    if "node_limits" not in PlanBatch.Request.get_fields_and_field_types():
+        raise InputError(f"ucenter_interfaces was built from an earlier release: {_REBUILD}")
     # ROS opens type support by bare name, and a sourced ROS does not search the environment.
     if Path(sys.modules[PlanBatch.__module__].__file__ or "").is_relative_to(sys.prefix):
         for library in Path(sys.prefix).glob("lib/libucenter_interfaces__*typesupport*_c.so"):
@@ -63,8 +77,16 @@ def check_size(count: int, horizon: int) -> None:
         raise InputError(f"{count} problems; the limit is {limit} at a horizon of {horizon}")
 
 
-def read_request(request: Any, vehicle: quadrotor.Vehicle, weights: quadrotor.Weights) -> Batch:
-    """The batch of a request. Only a fault that concerns all of its problems raises."""
+def read_request(
+    request: Any,
+    vehicle: quadrotor.Vehicle,
+    weights: quadrotor.Weights,
+    limits: Limits | None = None,
+) -> Batch:
+    """The batch of a request, at a node with these values.
+
+    Only a fault that concerns all of its problems raises.
+    """
     name = request.model or "quadrotor"
     model = find_model(name)
     horizon, duration = request.horizon or model.horizon, request.duration or model.duration
@@ -88,15 +110,21 @@ def read_request(request: Any, vehicle: quadrotor.Vehicle, weights: quadrotor.We
             f"or {model.states * count} (states)"
         )
     starts = starts.reshape(count, -1)
+    rows, kinds, counts = _solids(request, count, "sphere", "cylinder")
+    boxes, _, box_counts = _solids(request, count, "box")
+    if (given := _each(request, "vehicle", 8, count)) is not None:
+        vehicle = quadrotor.Vehicle(given[:, 0], given[:, 1:4], given[:, 4], given[:, 5:])
     return quadrotor_batch(
         at_rest(starts) if starts.shape[1] == 3 else starts,
         goals,
-        _obstacles(request, count),
+        pack_obstacles(np.column_stack([rows, kinds]), counts),
         horizon=horizon,
         duration=duration,
         margin=request.margin,
         vehicle=vehicle,
         weights=weights,
+        limits=_limits(request, count, limits if request.node_limits else None),
+        boxes=pack_boxes(boxes, box_counts) if len(boxes) else None,
     )
 
 
@@ -107,31 +135,65 @@ def _rows(request: Any, field: str, width: int) -> np.ndarray:
     return values.reshape(-1, width)
 
 
-def _obstacles(request: Any, count: int) -> quadrotor.Obstacles:
-    """Each problem's shared spheres and cylinders, then its own."""
-    shared = [_rows(request, f"{kind}s", 4) for kind in _KINDS]
-    own = [_rows(request, f"own_{kind}s", 4) for kind in _KINDS]
-    counts = [np.full(count, len(rows)) for rows in shared]
-    for kind, rows, common in zip(_KINDS, own, shared, strict=True):
-        if not np.isfinite(common).all() or (common[:, 3] < 0).any():
-            raise InputError(f"{kind}s: a value is not finite, or a radius is negative")
-        field = f"own_{kind}_counts"
-        given = np.asarray(getattr(request, field) or [0] * count, np.int64)
-        if len(given) != count:
-            raise InputError(f"{field}: {len(given)} counts for {count} problems")
-        if given.sum() != len(rows):
-            raise InputError(f"{field}: they add up to {given.sum()}, not to the {len(rows)} given")
-        counts.append(given)
+def _each(request: Any, field: str, width: int, count: int) -> np.ndarray | None:
+    """The rows (B, width) of a field that is empty, shared, or given for each problem."""
+    values = np.asarray(getattr(request, field), float)
+    if len(values) not in (0, width, width * count):
+        raise InputError(
+            f"{field}: {len(values)} numbers; give none, {width} for all problems, "
+            f"or {width} for each"
+        )
+    return np.broadcast_to(values.reshape(-1, width), (count, width)) if len(values) else None
+
+
+def _limits(request: Any, count: int, usual: Limits | None) -> Limits | None:
+    given = {}
+    for name, field, none in zip(Limits._fields, LIMIT_FIELDS, Limits(), strict=True):
+        if (rows := _each(request, field, np.size(none), count)) is not None:
+            given[name] = rows.reshape(count, *np.shape(none))
+    floor = _each(request, "floor", 1, count)
+    if not given and usual is None and floor is None:
+        return None
+    limits = (usual or Limits())._replace(**given)
+    if floor is not None:
+        low = np.array(np.broadcast_to(limits.fence_min, (count, 3)))
+        low[:, Z] = np.maximum(low[:, Z], floor[:, 0])
+        limits = limits._replace(fence_min=low)
+    return limits
+
+
+def _solids(request: Any, count: int, *kinds: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each problem's shared solids, then its own: the rows, their kinds, and each one's count."""
+    shared, own, counts = [], [], []
+    for kind in kinds:
+        field, width = SOLIDS[kind]
+        shared.append(_rows(request, field, width))
+        if not np.isfinite(shared[-1]).all() or (shared[-1][:, _SIZES] < 0).any():
+            size = "side" if kind == "box" else "radius"
+            raise InputError(f"{field}: a value is not finite, or a {size} is negative")
+        own.append(_rows(request, f"own_{field}", width))
+        counts.append(_counts(request, f"own_{kind}_counts", count, len(own[-1])))
+    counts = [np.full(count, len(rows)) for rows in shared] + counts
     total = np.sum(counts, axis=0)
-    check_obstacle_count(int(total.max()), f"problem {total.argmax()}")
+    what = "boxes" if "box" in kinds else "obstacles"
+    check_obstacle_count(int(total.max()), f"problem {total.argmax()}", what)
 
     parts = [np.tile(rows, (count, 1)) for rows in shared] + own
-    cylinder = np.repeat([0.0, 1.0, 0.0, 1.0], [len(part) for part in parts])
-    table = np.column_stack([np.concatenate(parts), cylinder])
+    table = np.concatenate(parts)
+    which = np.repeat(2 * list(range(len(kinds))), [len(part) for part in parts])
     owner = np.concatenate([np.repeat(np.arange(count), each) for each in counts])
     order = np.argsort(owner, kind="stable")
-    order = order[table[order, 3] != 0]  # a radius of 0 is padding
-    return pack_obstacles(table[order], np.bincount(owner[order], minlength=count))
+    order = order[table[order, _SIZES].any(axis=1)]  # a size of 0 is padding
+    return table[order], which[order], np.bincount(owner[order], minlength=count)
+
+
+def _counts(request: Any, field: str, problems: int, rows: int) -> np.ndarray:
+    given = np.asarray(getattr(request, field) or [0] * problems, np.int64)
+    if len(given) != problems:
+        raise InputError(f"{field}: {len(given)} counts for {problems} problems")
+    if given.sum() != rows:
+        raise InputError(f"{field}: they add up to {given.sum()}, not to the {rows} given")
+    return given
 
 
 def fill_response(response: Any, batch: Batch, plans: Plans) -> Any:
@@ -140,6 +202,7 @@ def fill_response(response: Any, batch: Batch, plans: Plans) -> Any:
     response.horizon = batch.horizon
     response.dt = float(batch.params.duration[0]) / batch.horizon
     response.solve_seconds = plans.solve_seconds
+    response.warnings = plans.warnings
     rejected = sorted(plans.reasons)
     response.reasons = [plans.reasons[case] for case in rejected]
     arrays = plans.arrays()
@@ -162,4 +225,5 @@ def read_response(response: Any, model: str) -> Plans:
         residuals=np.asarray(response.residuals).reshape(count, len(RESIDUALS)),
         solve_seconds=response.solve_seconds,
         reasons=dict(zip(response.rejected, response.reasons, strict=True)),
+        warnings=list(response.warnings),
     )

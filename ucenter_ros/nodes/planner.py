@@ -14,6 +14,7 @@ from rclpy.qos import QoSProfile
 
 from ucenter_ros.control import messages
 from ucenter_ros.errors import InputError
+from ucenter_ros.models.flight_limits import Limits
 from ucenter_ros.nodes import outbound, process
 from ucenter_ros.nodes.managed import ManagedNode
 from ucenter_ros.nodes.plan_batch import fill_response, read_request, service_type
@@ -21,6 +22,7 @@ from ucenter_ros.nodes.planner_scene import Scene, Unplaced
 from ucenter_ros.nodes.planner_worker import Checkpoint, Worker, yield_cpu
 from ucenter_ros.parameters.declare import updated
 from ucenter_ros.planning.batch import Shape, slots_for
+from ucenter_ros.planning.controller_file import flight_groups
 from ucenter_ros.planning.planner import Planner
 from ucenter_ros.planning.settings import PlannerSettings
 from ucenter_ros.planning.single_path import flight_values, path_poses, plan_path
@@ -79,7 +81,8 @@ class PlannerNode(ManagedNode):
     async def _on_batch(self, request: Any, response: Any) -> Any:
         try:
             self._check_active()
-            planner, batch = self._planner, read_request(request, **flight_values(self._settings))
+            planner, limits = self._planner, Limits(**flight_groups(self._settings)["limits"])
+            batch = read_request(request, **flight_values(self._settings), limits=limits)
             if new := [str(shape) for shape in batch.by_shape() if shape not in planner.shapes]:
                 self.get_logger().info(f"compiling {', '.join(new)}; see planner.shapes")
             if len(batch) >= LOGGED_FROM:

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from ucenter_ros.errors import InputError, nearest
 from ucenter_ros.models import mars, quadrotor
+from ucenter_ros.models.flight_limits import Boxes, Limits
+from ucenter_ros.planning import fields
 
 # Every slot costs time whether it is filled or not, and every slot count is another compilation.
 SLOTS = (3, 8, 16, 32, 64)
@@ -38,7 +40,8 @@ MODELS = {
 def find_model(name: object) -> Model:
     """The model of this name."""
     if not isinstance(name, str) or name not in MODELS:
-        raise InputError(f"model: unknown model {name!r:.40}; {nearest(str(name), MODELS)}")
+        shown = name[:40] if isinstance(name, str) else fields.describe(name)
+        raise InputError(f"model: unknown model {shown!r}; {nearest(shown, MODELS)}")
     return MODELS[name]
 
 
@@ -49,10 +52,10 @@ def check_horizon(horizon: int) -> int:
     return horizon
 
 
-def check_obstacle_count(count: int, place: str) -> None:
+def check_obstacle_count(count: int, place: str, kind: str = "obstacles") -> None:
     """Refuse more obstacles in one problem than the largest shape holds."""
     if count > MAX_OBSTACLES:
-        raise InputError(f"{place}: {count} obstacles; the limit is {MAX_OBSTACLES} per problem")
+        raise InputError(f"{place}: {count} {kind}; the limit is {MAX_OBSTACLES} per problem")
 
 
 def slots_for(obstacles: ArrayLike) -> np.ndarray:
@@ -66,28 +69,33 @@ class Shape(NamedTuple):
     model: str
     horizon: int
     slots: int = 0
+    box_slots: int = 0  # above 0 for a flight with limits or boxes
 
     def __str__(self) -> str:
-        return f"{self.model}/{self.horizon}" + (f"/{self.slots}" if self.slots else "")
+        return "/".join(str(part) for part in self if part)
 
     @classmethod
     def parse(cls, text: str) -> "Shape":
-        """Read 'quadrotor/HORIZON/OBSTACLES' or 'mars/HORIZON'."""
-        match = re.fullmatch(r"quadrotor/(\d{1,9})(?:/(\d{1,9}))?|mars/(\d{1,9})", text.strip())
-        if not match:
-            raise InputError(f"{text!r} is neither quadrotor/HORIZON/OBSTACLES nor mars/HORIZON")
-        if match[3]:
-            return cls("mars", check_horizon(int(match[3])))
-        obstacles = int(match[2] or 0)
-        check_obstacle_count(obstacles, text)
-        return cls("quadrotor", check_horizon(int(match[1])), int(slots_for(obstacles)))
+        """Read 'mars/HORIZON', 'quadrotor/HORIZON/OBSTACLES', or that with '/BOXES' for limits."""
+        if not re.fullmatch(r"quadrotor(/\d{1,9}){1,3}|mars/\d{1,9}", text.strip()):
+            raise InputError(
+                f"{text!r} is neither quadrotor/HORIZON/OBSTACLES[/BOXES] nor mars/HORIZON"
+            )
+        model, horizon, *counts = text.strip().split("/")
+        if model == "quadrotor" and not counts:
+            counts = ["0"]
+        for count in counts:
+            check_obstacle_count(int(count), text)
+        slots = (int(slots_for(int(count))) for count in counts)
+        return cls(model, check_horizon(int(horizon)), *slots)
 
 
 @dataclass(frozen=True)
 class Batch:
     """Problems of one model and horizon: the model's Params, with a leading B on every leaf.
 
-    A quadrotor case's slots of radius 0 are empty, wherever they are.
+    A quadrotor case's slots of radius or size 0 are empty, wherever they are. Its `limits` and
+    `boxes` are both None, or both there.
     """
 
     model: str
@@ -107,12 +115,21 @@ class Batch:
             return np.zeros(len(self), int)
         return np.count_nonzero(self.params.obstacles.radius, axis=1)
 
+    def box_slots(self) -> np.ndarray:
+        """How many slots for boxes each case takes: none unless it has a box or a limit."""
+        if self.model == "mars" or self.params.limits is None:
+            return np.zeros(len(self), int)
+        boxes = np.count_nonzero(self.params.boxes.size.any(axis=2), axis=1)
+        limited = np.isfinite(np.column_stack(self.params.limits)).any(axis=1)
+        return slots_for(boxes) * (limited | (boxes > 0))
+
     def by_shape(self, least_slots: int = 0) -> dict[Shape, np.ndarray]:
         """The cases of each shape. A case's shape does not depend on the other cases."""
         slots = slots_for(self.obstacle_counts().clip(least_slots)) * (self.model == "quadrotor")
+        pairs = np.column_stack([slots, self.box_slots()])
         return {
-            Shape(self.model, self.horizon, int(count)): np.flatnonzero(slots == count)
-            for count in np.unique(slots)
+            Shape(self.model, self.horizon, *pair): np.flatnonzero((pairs == pair).all(axis=1))
+            for pair in np.unique(pairs, axis=0).tolist()
         }
 
 
@@ -126,10 +143,28 @@ def at_rest(position: ArrayLike) -> np.ndarray:
 
 def pack_obstacles(rows: np.ndarray, counts: Sequence[int] | np.ndarray) -> quadrotor.Obstacles:
     """Obstacles for a batch, from rows [x, y, z, radius, is_cylinder] listed case by case."""
-    counts = np.asarray(counts)
-    table = np.zeros((len(counts), int(slots_for(counts.max())), 5))
-    table[np.arange(table.shape[1]) < counts[:, None]] = rows
+    table = _in_slots(rows, counts, 5)
     return quadrotor.Obstacles(table[..., :3], table[..., 3], table[..., 4] != 0)
+
+
+def pack_boxes(rows: np.ndarray, counts: Sequence[int] | np.ndarray) -> Boxes:
+    """Boxes for a batch, from rows [x, y, z, length, width, height, yaw] listed case by case."""
+    table = _in_slots(rows, counts, 7)
+    return Boxes(table[..., :3], table[..., 3:6], table[..., 6])
+
+
+def _in_slots(rows: np.ndarray, counts: Sequence[int] | np.ndarray, width: int) -> np.ndarray:
+    counts = np.asarray(counts)
+    table = np.zeros((len(counts), int(slots_for(counts.max())), width))
+    table[np.arange(table.shape[1]) < counts[:, None]] = rows
+    return table
+
+
+def resized(values: np.ndarray, slots: int) -> np.ndarray:
+    """An array (B, slots, ...) cut to this many slots, or filled up with empty ones."""
+    result = np.zeros((len(values), slots, *values.shape[2:]), values.dtype)
+    result[:, : values.shape[1]] = values[:, :slots]
+    return result
 
 
 def _per_case(value: Any, default: Any, count: int) -> np.ndarray:
@@ -152,6 +187,8 @@ def quadrotor_batch(
     vehicle: quadrotor.Vehicle | None = None,
     weights: quadrotor.Weights | None = None,
     floor: ArrayLike = quadrotor.NO_FLOOR,
+    limits: Limits | None = None,
+    boxes: Boxes | None = None,
 ) -> Batch:
     """Flights from states (B, 13) to goals (B, 3). Other values are shared, or one per case."""
     start = np.asarray(start, float)
@@ -166,6 +203,11 @@ def quadrotor_batch(
         weights=_group_per_case(weights, quadrotor.Weights(), count),
         floor=_per_case(floor, 0.0, count),
     )
+    if limits is not None or boxes is not None:
+        params = params._replace(
+            limits=_group_per_case(limits, Limits(), count),
+            boxes=boxes or pack_boxes(np.zeros((0, 7)), [0] * count),
+        )
     return Batch("quadrotor", check_horizon(horizon), params)
 
 

@@ -4,6 +4,7 @@ import functools
 import itertools
 import logging
 import os
+import re
 import secrets
 import socket
 import tempfile
@@ -16,12 +17,13 @@ from urllib.parse import urlsplit
 
 from ucenter_ros import __version__, runtime
 from ucenter_ros.errors import InputError, require
-from ucenter_ros.planning.dataset import Recipe, solve_shard
 from ucenter_ros.planning.planner import Planner
+from ucenter_ros.planning.recipe import Recipe, solve_shard
 
 # Without this switch Ray replaces a loopback address by the machine's outward one, which it finds
 # by opening a socket towards a public DNS server, and then listens on every interface.
 _LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_WITH_TOKENS = (2, 52)  # an earlier Ray ignores RAY_AUTH_MODE
 
 
 @contextmanager
@@ -46,12 +48,24 @@ def connect(address: str, workers: int | None = None) -> Iterator[Any]:
             environment |= _LOOPBACK
         stack.enter_context(patch.dict(os.environ, environment))
         ray = require("ray", "ray")  # it reads the environment as it is imported
+        _check_installed(address, ray.__version__)
         stack.callback(ray.shutdown)
         try:
             ray.init(address, **options)
         except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
             raise InputError(f"--ray {address}: cannot join the cluster: {error}") from error
         yield ray
+
+
+def _check_installed(address: str, version: str) -> None:
+    if address.startswith("ray://"):
+        require("grpc", "ray")
+    release = tuple(map(int, re.findall(r"\d+", version)[:2]))
+    if address == "local" and release < _WITH_TOKENS:
+        raise InputError(
+            f"--ray local: Ray {version} has no tokens, so any user of this machine could run "
+            'code on the cluster; in the ucenter_ros checkout, run: pip install ".[ray]"'
+        )
 
 
 def _private_home(home: Path) -> dict[str, str]:

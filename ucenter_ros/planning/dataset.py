@@ -7,108 +7,46 @@ import fcntl
 import hashlib
 import io
 import json
-import math
 import os
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ucenter_ros import __version__
+from ucenter_ros import moved
 from ucenter_ros.errors import InputError
 from ucenter_ros.files import atomic_write, read_document
-from ucenter_ros.planning.batch import Batch
-from ucenter_ros.planning.planner import Planner
-from ucenter_ros.planning.plans import status_name, write_arrays
-from ucenter_ros.planning.random_cases import random_batch
+from ucenter_ros.models.layout import Z
+from ucenter_ros.planning.cautions import Cautions
+from ucenter_ros.planning.plans import status_name
+from ucenter_ros.planning.recipe import Recipe
 from ucenter_ros.solver import Status
 
 FORMAT, FORMAT_VERSION = "ucenter data set", 1
 MANIFEST = "manifest.json"
 SURPLUS = "surplus"  # the folder for shards that were made for a larger count
-MAX_SHARDS = 100_000
-MAX_SHARD_STEPS = 1_000_000  # plans times horizon, which bounds the memory of a run
-_DAMAGE = (EOFError, KeyError, OSError, RuntimeError, ValueError, zipfile.BadZipFile)
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """All that decides what a data set holds."""
-
-    model: str
-    count: int
-    seed: int
-    dispersion: float
-    horizon: int
-    duration: float
-    method: str
-    shard_size: int
-    version: str = __version__
-
-    def __post_init__(self) -> None:
-        if not 0 < self.duration < math.inf:
-            raise InputError(f"duration: {self.duration} is not a finite number above 0")
-        self.problems(range(1))
-        largest = MAX_SHARD_STEPS // self.horizon
-        if not 1 <= self.shard_size <= largest:
-            raise InputError(f"shard size: {self.shard_size} is outside 1 to {largest}")
-        if not 1 <= self.count <= MAX_SHARDS * self.shard_size:
-            raise InputError(
-                f"count: {self.count} is outside 1 to {MAX_SHARDS * self.shard_size}, "
-                f"which is {MAX_SHARDS} shards of this size"
-            )
-
-    @property
-    def shards(self) -> range:
-        return range(-(-self.count // self.shard_size))
-
-    def cases(self, shard: int) -> range:
-        """Which cases of the seed's sequence a shard holds."""
-        return range(shard * self.shard_size, min((shard + 1) * self.shard_size, self.count))
-
-    def problems(self, cases: range) -> Batch:
-        return random_batch(
-            self.model,
-            len(cases),
-            self.seed,
-            self.dispersion,
-            first=cases.start,
-            horizon=self.horizon,
-            duration=self.duration,
-        )
-
-
-def solve_shard(
-    recipe: Recipe,
-    shard: int,
-    planner: Planner,
-    progress: Callable[[int], object] = lambda count: None,
-) -> bytes:
-    """The content of a shard's file: problems and their plans, the same bytes on every run."""
-    cases = recipe.cases(shard)
-    batch = recipe.problems(cases)
-    plans = planner.solve(batch, progress)
-    arrays = {"index": np.asarray(cases), "start": batch.params.start, **plans.arrays()}
-    arrays |= {name: arrays[name].astype(np.float32) for name in ("x", "u")}
-    if recipe.model == "quadrotor":
-        center, radius, _ = batch.params.obstacles
-        arrays |= {"goal": batch.params.goal, "spheres": np.dstack([center, radius])}
-    content = io.BytesIO()
-    write_arrays(content, batch, arrays)
-    return content.getvalue()
+_OTHER = {"ranges": "other ranges", "source": "another model's source"}
+_DAMAGE = (EOFError, LookupError, OSError, RuntimeError, ValueError, zipfile.BadZipFile)
 
 
 class DataSet:
     """A folder that is being filled. Get one from `open_dataset`."""
 
-    def __init__(self, folder: Path, recipe: Recipe) -> None:
+    def __init__(self, folder: Path, recipe: Recipe, listed: Any = ()) -> None:
+        """`listed` are the manifest's entries, whose checksums the shards must still have."""
         self.folder, self.recipe = folder, recipe
-        self.redone: list[str] = []  # files that were there, but damaged or short
+        self.redone: list[str] = []  # files that were there, but damaged, short or another set's
+        self.cautions = Cautions()
+        self._checksums = {
+            (str(entry.get("file")), str(entry.get("count"))): entry.get("sha256")
+            for entry in (listed if isinstance(listed, list) else ())
+            if isinstance(entry, dict)
+        }
         self._entries: dict[int, dict[str, Any]] = {}
         self.set_aside = self._set_aside()
         for shard in recipe.shards:
@@ -143,7 +81,7 @@ class DataSet:
         manifest = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
-            "recipe": asdict(self.recipe),
+            "recipe": {k: v for k, v in asdict(self.recipe).items() if v is not None},
             "complete": not self.missing,
             "summary": self.summary(),
             "shards": [self._entries[shard] for shard in sorted(self._entries)],
@@ -160,12 +98,15 @@ class DataSet:
     def _adopt(self, shard: int, path: Path) -> bool:
         """Enter a file as this shard, if it is there and sound."""
         with suppress(*_DAMAGE):
-            self._entries[shard] = self._describe(shard, path.read_bytes())
+            content = path.read_bytes()
+            listed = self._checksums.get((path.name, str(len(self.recipe.cases(shard)))))
+            if listed in (None, hashlib.sha256(content).hexdigest()):
+                self._entries[shard] = self._describe(shard, content)
         return shard in self._entries
 
     def _set_aside(self) -> int:
         """Move the shards that reach beyond the count out of the way, and say how many."""
-        moved = 0
+        count = 0
         for path in sorted(self.folder.glob(f"shard-{'[0-9]' * 5}.npz")):
             shard, held = int(path.stem[-5:]), 0
             if shard >= self.recipe.shards[-1]:
@@ -174,8 +115,8 @@ class DataSet:
             if held > len(self.recipe.cases(shard)):
                 (self.folder / SURPLUS).mkdir(exist_ok=True)
                 path.replace(self._spare(shard, held))
-                moved += 1
-        return moved
+                count += 1
+        return count
 
     def _describe(self, shard: int, content: bytes) -> dict[str, Any]:
         """A shard's entry in the manifest. Raises if it fails a checksum or holds other cases."""
@@ -183,9 +124,13 @@ class DataSet:
         if zipfile.ZipFile(io.BytesIO(content)).testzip():
             raise zipfile.BadZipFile
         with np.load(io.BytesIO(content)) as arrays:
-            if not np.array_equal(arrays["start"], self.recipe.problems(cases).params.start):
+            if not self.recipe.made(shard, arrays):
                 raise ValueError("other cases")
             statuses = arrays["status"]
+            if self.recipe.model == "quadrotor":
+                floor = arrays.get("limits.fence_min", np.full(3, -np.inf))[..., Z]
+                tilt = arrays.get("limits.tilt", np.inf)
+                self.cautions.add(arrays["x"], arrays["success"], floor, tilt, cases.start)
         return {
             "file": self._path(shard).name,
             "first": cases.start,
@@ -210,11 +155,11 @@ def open_dataset(folder: Path, recipe: Recipe) -> Iterator[DataSet]:
             raise InputError(f"{folder}: another run is writing to it") from None
         except OSError:
             pass  # some network file systems have no such locks
-        _check_same_recipe(folder, recipe)
+        manifest = _manifest_of_same_recipe(folder, recipe)
         for name in ("shard-*.npz", MANIFEST):
             for partial in folder.glob(f".{name}.*.partial"):
                 partial.unlink()
-        dataset = DataSet(folder, recipe)
+        dataset = DataSet(folder, recipe, manifest.get("shards"))
         dataset.write_manifest()
         try:
             yield dataset
@@ -227,8 +172,8 @@ def open_dataset(folder: Path, recipe: Recipe) -> Iterator[DataSet]:
         os.close(lock)
 
 
-def _check_same_recipe(folder: Path, recipe: Recipe) -> None:
-    """Refuse to mix plans into a folder that holds others.
+def _manifest_of_same_recipe(folder: Path, recipe: Recipe) -> dict[str, Any]:
+    """The folder's manifest, if any. Refuses to mix plans into a folder that holds others.
 
     Only the count may change: it may grow, and while the set is unfinished it may shrink.
     """
@@ -236,7 +181,7 @@ def _check_same_recipe(folder: Path, recipe: Recipe) -> None:
     if not path.exists():
         if any(folder.glob("shard-*.npz")):
             raise InputError(f"{folder}: it holds shards but no {MANIFEST}; choose another folder")
-        return
+        return {}
     manifest = read_document(path)
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise InputError(f"{path}: not the manifest of a data set; choose another folder")
@@ -244,12 +189,18 @@ def _check_same_recipe(folder: Path, recipe: Recipe) -> None:
         raise InputError(f"{path}: format version {version}; this release writes {FORMAT_VERSION}")
     before = manifest["recipe"] if isinstance(manifest.get("recipe"), dict) else {}
     unfinished = manifest.get("complete") is False
-    for name, value in asdict(recipe).items():
+    for name, value in reversed(asdict(recipe).items()):  # the kind of draw comes first
         was = before.get(name)
         if name == "count" and isinstance(was, int) and (was < value or unfinished):
             continue
         if was != value:
+            has = _OTHER.get(name) or f"{name.replace('_', ' ')} {was}, not {value}"
             raise InputError(
-                f"{path}: this data set has {name.replace('_', ' ')} {was}, not {value}; "
+                f"{path}: this data set has {has}; "
                 "resume it as it was begun, or choose another folder"
             )
+    return manifest
+
+
+if not TYPE_CHECKING:
+    __getattr__ = moved.forwarded(__name__)

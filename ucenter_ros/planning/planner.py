@@ -9,9 +9,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from ucenter_ros.planning.batch import MODELS, Batch, Shape
+from ucenter_ros.models import flight_limits
+from ucenter_ros.models.layout import Z
+from ucenter_ros.planning.batch import MODELS, Batch, Shape, at_rest, quadrotor_batch, resized
+from ucenter_ros.planning.cautions import Cautions
 from ucenter_ros.planning.faults import find_faults
-from ucenter_ros.planning.plans import RESIDUALS, Plans
+from ucenter_ros.planning.plans import Plans
 from ucenter_ros.planning.random_cases import random_batch
 from ucenter_ros.solver import BatchSolver
 
@@ -28,7 +31,7 @@ class Planner:
     """
 
     def __init__(self, method: str = "auto", workers: int | None = None, capacity: int = 8) -> None:
-        self._method, self._workers, self._capacity = method, workers, capacity
+        self._method, self.workers, self._capacity = method, workers, capacity
         self._pinned: dict[Shape, BatchSolver] = {}
         self._recent: OrderedDict[Shape, BatchSolver] = OrderedDict()
         self._lock = threading.Lock()
@@ -69,11 +72,14 @@ class Planner:
             began = time.perf_counter()
             params, origin = solver_params(batch.take(cases), shape)
             result = solver.solve(params, progress=progress)
-            plans.x[cases], plans.u[cases] = result.x + origin[:, None], result.u
-            plans.status[cases], plans.cost[cases] = result.status, result.cost
-            plans.iterations[cases] = result.iterations
-            plans.residuals[cases] = np.stack([getattr(result.residuals, r) for r in RESIDUALS], 1)
+            plans.put(cases, Plans.of(result._replace(x=result.x + origin[:, None])))
             plans.solve_seconds += time.perf_counter() - began
+        if batch.model == "quadrotor":
+            p, cautions = batch.params, Cautions()
+            limits = p.limits or flight_limits.Limits()
+            floor = np.maximum(p.floor, limits.fence_min[..., Z])
+            cautions.add(plans.x, plans.success, floor, limits.tilt)
+            plans.warnings = cautions.lines()
         return plans
 
     def compile(self, shape: Shape) -> BatchSolver:
@@ -86,10 +92,9 @@ class Planner:
                 return self._recent[shape]
         # Compile unlocked, so that another thread can go on using the shapes that are ready.
         model = MODELS[shape.model].module
-        solver = BatchSolver(
-            model.problem(shape.horizon), model.settings(self._method), workers=self._workers
-        )
-        solver.compile(solver_params(random_batch(shape.model, 1), shape)[0])
+        problem = (flight_limits if shape.box_slots else model).problem(shape.horizon)
+        solver = BatchSolver(problem, model.settings(self._method), workers=self.workers)
+        solver.compile(solver_params(_example(shape.model), shape)[0])
         with self._lock:
             self._recent[shape] = solver
             while len(self._recent) > self._capacity:
@@ -97,27 +102,38 @@ class Planner:
         return solver
 
 
+def _example(model: str) -> Batch:
+    """A case with every part that a shape may need."""
+    if model == "mars":
+        return random_batch(model, 1)
+    return quadrotor_batch(at_rest([[0, 0, 0]]), [[0, 0, 0]], limits=flight_limits.Limits())
+
+
 def solver_params(batch: Batch, shape: Shape) -> tuple[Any, np.ndarray]:
     """Cases of one shape as the solver takes them, and the offset (B, nx) to add to its states."""
     p = batch.params
     origin = np.zeros_like(p.start)
     if batch.model == "quadrotor":
-        origin[:, :3] = _GRID * np.round(p.start[:, :3] / _GRID)
-        # The filled slots go first, so that resizing cuts off only empty ones.
-        order = np.argsort(p.obstacles.radius == 0, axis=1, kind="stable")
-        cases = np.arange(len(batch))[:, None]
-        obstacles = jax.tree.map(lambda a: _resize(a[cases, order], shape.slots), p.obstacles)
-        center = (obstacles.center - origin[:, None, :3]) * (obstacles.radius[..., None] > 0)
+        origin[:, :3] = place = _GRID * np.round(p.start[:, :3] / _GRID)
+        limits = boxes = None
+        if shape.box_slots:
+            low, high = p.limits.fence_min - place, p.limits.fence_max - place
+            limits = p.limits._replace(fence_min=low, fence_max=high)
+            boxes = _placed(p.boxes, p.boxes.size.any(axis=2), shape.box_slots, place)
         p = p._replace(
             start=p.start - origin,
-            goal=p.goal - origin[:, :3],
-            obstacles=obstacles._replace(center=center),
-            floor=p.floor - origin[:, 2],
+            goal=p.goal - place,
+            obstacles=_placed(p.obstacles, p.obstacles.radius != 0, shape.slots, place),
+            floor=p.floor - place[:, 2],
+            limits=limits,
+            boxes=boxes,
         )
     return jax.tree.map(lambda a: a if a.dtype == bool else a.astype(np.float32), p), origin
 
 
-def _resize(values: np.ndarray, slots: int) -> np.ndarray:
-    resized = np.zeros((len(values), slots, *values.shape[2:]), values.dtype)
-    resized[:, : values.shape[1]] = values[:, :slots]
-    return resized
+def _placed(solids: Any, filled: np.ndarray, slots: int, origin: np.ndarray) -> Any:
+    """Obstacles or boxes in so many slots, the filled ones first, as seen from the origins."""
+    order = np.argsort(~filled, axis=1, kind="stable")
+    cases = np.arange(len(filled))[:, None]
+    solids, filled = jax.tree.map(lambda a: resized(a[cases, order], slots), (solids, filled))
+    return solids._replace(center=(solids.center - origin[:, None]) * filled[..., None])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ucenter_ros.models import mars, quadrotor
 from ucenter_ros.planning.batch import MODELS, Batch
-from ucenter_ros.solver import Status
+from ucenter_ros.solver import Result, Status
 
 FORMAT_VERSION = 1
 RESIDUALS = ("defect", "boundary", "violation", "between")
@@ -40,6 +40,14 @@ class Plans:
     residuals: np.ndarray  # (B, 4) the largest of each kind in RESIDUALS
     solve_seconds: float = 0.0  # without compilation
     reasons: dict[int, str] = field(default_factory=dict)  # why a case was refused, by its index
+    warnings: list[str] = field(default_factory=list)  # about plans that are solved
+
+    @classmethod
+    def of(cls, result: Result) -> "Plans":
+        """From the result of a `BatchSolver`."""
+        residuals = np.stack([getattr(result.residuals, name) for name in RESIDUALS], axis=1)
+        status = result.status.astype(np.uint8)
+        return cls(result.x, result.u, status, result.cost, result.iterations, residuals)
 
     @classmethod
     def blank(cls, batch: Batch) -> "Plans":
@@ -64,6 +72,12 @@ class Plans:
         names = ("x", "u", "success", "status", "cost", "iterations", "residuals")
         return {name: getattr(self, name) for name in names}
 
+    def put(self, cases: np.ndarray, answers: "Plans") -> None:
+        """Fill in the rows of these cases."""
+        for name, values in answers.arrays().items():
+            if name != "success":
+                getattr(self, name)[cases] = values
+
     def explain(self, case: int) -> str:
         """A case's status, with the reason or the worst residual."""
         status = status_name(self.status[case])
@@ -76,13 +90,13 @@ class Plans:
         return f"{status}: {_RESIDUAL_TEXTS[worst]} by {residuals[worst]:.2g}"
 
     def summary(self, listed: int = 10) -> str:
-        """How many are solved, then a line for each of the first few that are not."""
+        """How many are solved, a line for each of the first few that are not, and warnings."""
         unsolved = np.flatnonzero(~self.success)
         lines = [f"solved {len(self.status) - len(unsolved)} of {len(self.status)}"]
         lines += [f"case {case}: {self.explain(case)}" for case in unsolved[:listed]]
         if len(unsolved) > listed:
             lines.append(f"and {len(unsolved) - listed} more unsolved")
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
 
 def _idle_controls(batch: Batch) -> np.ndarray:
@@ -98,13 +112,14 @@ def _idle_controls(batch: Batch) -> np.ndarray:
     return u
 
 
+def header(of: Batch | str) -> dict[str, Any]:
+    """The arrays by which a file describes itself, for a batch or the name of a user's model."""
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "model": of}
+    if isinstance(of, Batch):
+        arrays |= {"model": of.model, "dt": of.params.duration / of.horizon}
+    return arrays | {"status_names": list(map(status_name, Status)), "residual_names": RESIDUALS}
+
+
 def write_arrays(file: BinaryIO, batch: Batch, arrays: dict[str, Any]) -> None:
     """Write an .npz that describes itself and that `np.load` reads without pickle."""
-    header: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "model": batch.model,
-        "dt": batch.params.duration / batch.horizon,
-        "status_names": [status_name(status) for status in Status],
-        "residual_names": RESIDUALS,
-    }
-    np.savez(file, **header, **arrays)
+    np.savez(file, **header(batch), **arrays)

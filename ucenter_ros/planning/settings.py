@@ -18,7 +18,8 @@ class SolvingSettings:
     )  # fmt: skip
     shapes: str = parameter(
         "quadrotor/40/3, mars/30", "",
-        "Compiled at configure: quadrotor/HORIZON/OBSTACLES or mars/HORIZON, with commas between.",
+        "Compiled at configure, with commas between: quadrotor/HORIZON/OBSTACLES, that with /BOXES "
+        "for flights with limits, or mars/HORIZON.",
     )  # fmt: skip
     cache_size: int = parameter(
         4, "", "Other shapes that stay compiled after their first use.", low=1, high=64
