@@ -77,7 +77,7 @@ class Supervisor(Copyable):
         self._gate, self._twist = Gate(), Twist()
         self._answered: Reading | None = None
         self._fresh: float | None = None  # when usable odometry last came, or the wait began
-        self._streak, self._due = 0, -math.inf
+        self._streak, self._due, self._rates = 0, -math.inf, np.zeros(3)
         self._blend: tuple[Settings, float] | None = None  # from where, and for how long so far
         self._pilot.retune(self.settings)
         self._begin()
@@ -105,9 +105,12 @@ class Supervisor(Copyable):
         self._tracks.edit(markers, clock, self._now)
         self._tracks.note_faults(self._faults)
 
-    def applied(self, stamp: int, wrench: np.ndarray) -> None:
-        """Note a command that was flown in answer to the odometry of `stamp`."""
-        self._pilot.mpc.applied(stamp * 1e-9, wrench)
+    def applied(self, stamp: int, wrench: np.ndarray, rates: np.ndarray | None = None) -> None:
+        """Note a command that was flown in answer to the odometry of `stamp`.
+
+        Without `rates`, they are taken to be those of our own last command.
+        """
+        self._pilot.mpc.applied(stamp * 1e-9, wrench, self._rates if rates is None else rates)
 
     def step(self, odometry: Odometry, now: float, answered: bool | None = None) -> Command | None:
         """The command for one odometry message, unless it is dropped or thinned out.
@@ -250,7 +253,7 @@ class Supervisor(Copyable):
         )
 
     def _send(self, command: Command) -> Command:
-        self.mode = command.mode
+        self.mode, self._rates = command.mode, command.rates
         if not self._open_loop:
             self.applied(command.stamp, command.wrench)
         return command

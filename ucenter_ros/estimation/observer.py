@@ -1,13 +1,14 @@
 """A linear observer of the accelerations that the model does not explain."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ucenter_ros.estimation.rotors import Rotors
 from ucenter_ros.estimation.settings import ObserverSettings
+from ucenter_ros.models.layout import ANGULAR, ATTITUDE, POSITION, RATES, VELOCITY
 from ucenter_ros.models.vehicle import GRAVITY, VehicleSettings
+from ucenter_ros.world import poses
 
 MAX_GAP = 0.5  # s; over a longer gap in the odometry nothing is learned
 # A vehicle that stays within these of one pose for this long may be on the ground or disarmed.
@@ -16,6 +17,12 @@ STILL_METRES, STILL_RADIANS, STILL_SECONDS = 0.1, 0.07, 0.3
 STILL_BAND = np.array([0.7, 0.7, 1.5, 2.0, 2.0, 2.0])
 # A larger surprise in velocity or rate is an impact or a glitch (m/s and rad/s).
 MAX_SURPRISE = np.array([0.5, 0.5, 0.5, 3.0, 3.0, 3.0])
+NO_DRAG = np.zeros(3)
+
+
+class Acting(Protocol):
+    def mean(self, begin: float, end: float) -> np.ndarray:
+        """The mean control that acts between two times."""
 
 
 class Rest(NamedTuple):
@@ -36,29 +43,44 @@ class Estimate(NamedTuple):
     disturbance: np.ndarray  # (6,) m/s^2 and rad/s^2
     rest: Rest
 
+    def less(self, explained: np.ndarray) -> "Estimate":
+        """The same, once the model has taken over a part of the disturbance."""
+        rest = self.rest._replace(disturbance=self.rest.disturbance - explained)
+        return self._replace(disturbance=self.disturbance - explained, rest=rest)
+
+
+def start(time: float, state: np.ndarray, disturbance: np.ndarray) -> Estimate:
+    """The estimate at a state that continues none."""
+    now = state.tolist()
+    rest = Rest(time, now[POSITION], now[ATTITUDE], disturbance)
+    return Estimate(time, now, np.array(now[VELOCITY] + now[RATES]), disturbance, rest)
+
 
 def observe(
     last: Estimate | None,
     time: float,
     state: np.ndarray,
-    rotors: Rotors,
+    rotors: Acting,
     vehicle: VehicleSettings,
     tuning: ObserverSettings,
+    drag: np.ndarray = NO_DRAG,
+    rate_offset: np.ndarray | None = None,
 ) -> Estimate:
     """The estimate after one more measurement.
 
     It predicts with the wrench that really acted, so saturation, delay and lag do not wind it up.
+    A rate loop hides a torque but for the offset that it leaves in the rates. `rate_offset` is
+    then that offset, as the angular acceleration whose command would cancel it.
     """
-    now = state.tolist()
-    measured = np.array(now[3:6] + now[10:])
     if last is None or not 0 <= time - last.time <= MAX_GAP:
-        disturbance = np.zeros(6) if last is None else last.disturbance
-        rest = Rest(time, now[:3], now[6:10], disturbance)
-        return Estimate(time, now, measured, disturbance, rest)
+        return start(time, state, np.zeros(6) if last is None else last.disturbance)
     dt = time - last.time
     if dt < 1e-5 or not tuning.enabled:
         return last
-    modelled = _acceleration(last.state, now, rotors.mean(last.time, time), vehicle)
+    now, control = state.tolist(), rotors.mean(last.time, time).tolist()
+    measured = np.array(now[VELOCITY] + now[RATES])
+    ends = [_acceleration(end, control, drag.tolist(), vehicle) for end in (last.state, now)]
+    modelled = np.array([(first + second) / 2 for first, second in zip(*ends, strict=True)])
     predicted = last.twist + dt * (modelled + last.disturbance)
     surprise = _within(measured - predicted, MAX_SURPRISE)
 
@@ -68,12 +90,15 @@ def observe(
     )
     twist = measured - pole**2 * surprise
     disturbance = last.disturbance + (1 - pole) ** 2 / dt * surprise
+    if rate_offset is not None:
+        kept = math.exp(-tuning.torque_bandwidth / 3 * dt)
+        disturbance[ANGULAR] = rate_offset + kept * (last.disturbance[ANGULAR] - rate_offset)
 
     turning = [0.4 * most / j for most, j in zip(vehicle.max_torque, vehicle.inertia, strict=True)]
     disturbance = _within(disturbance, np.array([tuning.max_acceleration] * 3 + turning))
     rest = last.rest
     if _moved(rest, now):
-        rest = Rest(time, now[:3], now[6:10], disturbance)
+        rest = Rest(time, now[POSITION], now[ATTITUDE], disturbance)
     elif time - rest.time > STILL_SECONDS:
         disturbance = rest.disturbance + _within(disturbance - rest.disturbance, STILL_BAND)
     return Estimate(time, now, twist, disturbance, rest)
@@ -84,25 +109,24 @@ def _within(values: np.ndarray, bound: np.ndarray) -> np.ndarray:
 
 
 def _moved(rest: Rest, state: list[float]) -> bool:
-    alike = abs(sum(a * b for a, b in zip(rest.attitude, state[6:10], strict=True)))
-    return math.dist(rest.position, state[:3]) > STILL_METRES or alike < math.cos(STILL_RADIANS / 2)
+    alike = abs(sum(a * b for a, b in zip(rest.attitude, state[ATTITUDE], strict=True)))
+    moved = math.dist(rest.position, state[POSITION])
+    return moved > STILL_METRES or alike < math.cos(STILL_RADIANS / 2)
 
 
 def _acceleration(
-    before: list[float], after: list[float], control: np.ndarray, vehicle: VehicleSettings
-) -> np.ndarray:
-    """The model's mean acceleration between two states, in plain floats for speed."""
-    lift, roll, pitch, yaw = control.tolist()
-    jx, jy, jz = vehicle.inertia
-    first, second = (
-        (
-            2 * lift * (x * z + w * y),
-            2 * lift * (y * z - w * x),
-            lift * (1 - 2 * (x * x + y * y)) - GRAVITY,
-            roll - (jz - jy) / jx * q * r,
-            pitch - (jx - jz) / jy * r * p,
-            yaw - (jy - jx) / jz * p * q,
-        )
-        for w, x, y, z, p, q, r in (before[6:], after[6:])
+    state: list[float], control: list[float], drag: list[float], vehicle: VehicleSettings
+) -> tuple[float, ...]:
+    """The model's six accelerations, in plain floats for speed."""
+    (lift, roll, pitch, yaw), (jx, jy, jz) = control, vehicle.inertia
+    attitude, (p, q, r) = state[ATTITUDE], state[RATES]
+    u, v, w = poses.rotate(poses.conjugate(attitude), state[VELOCITY])
+    x, y, z = poses.rotate(attitude, (-drag[0] * u, -drag[1] * v, lift - drag[2] * w))
+    return (
+        x,
+        y,
+        z - GRAVITY,
+        roll - (jz - jy) / jx * q * r,
+        pitch - (jx - jz) / jy * r * p,
+        yaw - (jy - jx) / jz * p * q,
     )
-    return np.array([(a + b) / 2 for a, b in zip(first, second, strict=True)])

@@ -8,6 +8,8 @@ import numpy as np
 from ucenter_ros.copying import Copyable
 from ucenter_ros.models.vehicle import GRAVITY, VehicleSettings
 
+# A rate command is the body rate that the commanded torque would reach after this long.
+RATE_LOOKAHEAD = 0.1
 _MEMORY = 1.0  # seconds of commands to keep; longer than any delay plus any gap that is bridged
 
 
@@ -27,48 +29,62 @@ def allocate(wrench: np.ndarray, vehicle: VehicleSettings) -> np.ndarray:
     return np.array([share * vehicle.max_thrust, roll, pitch, min(max(yaw, -spare), spare)])
 
 
-class Rotors(Copyable):
-    """The control that acts at any time, from the commands sent, their delay and the motors' lag.
+class Lagged(Copyable):
+    """What acts at any time, from commands that pass a delay and a first-order lag.
 
-    A control is a wrench as accelerations: thrust over mass, and torque over inertia.
+    Both may be changed. Until the first command, `resting` acts.
     """
 
-    def __init__(self, vehicle: VehicleSettings) -> None:
-        self._delay, self._lag = vehicle.command_delay, vehicle.motor_time_constant
-        hover = np.array([GRAVITY, 0.0, 0.0, 0.0])
-        # From each start time on: the command, and how far the rotors then were from it.
-        self._starts: tuple[float, ...] = (-math.inf,)
-        self._commands: tuple[tuple[np.ndarray, np.ndarray], ...] = ((hover, np.zeros(4)),)
+    def __init__(self, resting: np.ndarray, delay: float = 0.0, lag: float = 0.0) -> None:
+        self.delay, self.lag = delay, lag
+        self.hold(resting)
+
+    def hold(self, command: np.ndarray) -> None:
+        """Forget the commands so far: this one has always acted."""
+        # From each time of sending on: the command, and how far from it the lag then was.
+        self._times: tuple[float, ...] = (-math.inf,)
+        self._commands: tuple[tuple[np.ndarray, np.ndarray], ...] = ((command, 0 * command),)
 
     def send(self, time: float, control: np.ndarray) -> None:
         """Note a command that answers the odometry of `time`. It replaces any later one."""
-        start = time + self._delay
-        behind = self.at(start) - control
-        last = bisect.bisect_left(self._starts, start)
-        first = max(bisect.bisect_left(self._starts, time - _MEMORY) - 1, 1)
-        self._starts = (-math.inf, *self._starts[first:last], start)
+        behind = self._undelayed(time) - control
+        last = bisect.bisect_left(self._times, time)
+        first = max(bisect.bisect_left(self._times, time - _MEMORY) - 1, 1)
+        self._times = (-math.inf, *self._times[first:last], time)
         self._commands = (self._commands[0], *self._commands[first:last], (control, behind))
 
     def at(self, time: float) -> np.ndarray:
-        """The control that acts at a time."""
-        i = bisect.bisect_right(self._starts, time) - 1
-        command, behind = self._commands[i]
-        return command + behind * self._fade(time - self._starts[i])
+        """What acts at a time."""
+        return self._undelayed(time - self.delay)
 
     def mean(self, begin: float, end: float) -> np.ndarray:
-        """The mean control between two times."""
+        """The mean between two times."""
         if end - begin < 1e-6:
             return self.at(end)
-        total, time = np.zeros(4), end
-        for i in reversed(range(bisect.bisect_left(self._starts, end))):
-            start, (command, behind) = self._starts[i], self._commands[i]
+        begin, end = begin - self.delay, end - self.delay
+        total, time = 0 * self._commands[0][0], end
+        for i in reversed(range(bisect.bisect_left(self._times, end))):
+            start, (command, behind) = self._times[i], self._commands[i]
             since = max(start, begin)
             faded = self._fade(since - start) - self._fade(time - start)
-            total += command * (time - since) + behind * (self._lag * faded)
+            total += command * (time - since) + behind * (self.lag * faded)
             if start <= begin:
                 break
             time = since
         return total / (end - begin)
 
+    def _undelayed(self, time: float) -> np.ndarray:
+        i = bisect.bisect_right(self._times, time) - 1
+        command, behind = self._commands[i]
+        return command + behind * self._fade(time - self._times[i])
+
     def _fade(self, age: float) -> float:
-        return math.exp(-age / self._lag) if self._lag else 0.0
+        return math.exp(-age / self.lag) if self.lag else 0.0
+
+
+class Rotors(Lagged):
+    """The control that the rotors deliver: thrust over mass, and torque over inertia."""
+
+    def __init__(self, vehicle: VehicleSettings) -> None:
+        hover = np.array([GRAVITY / vehicle.thrust_gain, 0.0, 0.0, 0.0])
+        super().__init__(hover, vehicle.command_delay, vehicle.motor_time_constant)

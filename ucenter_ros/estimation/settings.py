@@ -39,5 +39,9 @@ class ObserverSettings:
         6.0, "rad/s", "Speed of the torque estimate. 0 freezes it.", low=0.0, high=30.0, live=True
     )
     max_acceleration: float = parameter(
-        6.0, "m/s^2", "Largest estimate along each axis.", low=0.0, high=8.0, live=True
+        8.0, "m/s^2", "Largest estimate along each axis.", low=0.0, high=12.0, live=True
     )
+    learn: bool = parameter(
+        True, "", "Learn the thrust gain, the drag, and how the attitude answers its commands.",
+        live=True,
+    )  # fmt: skip

@@ -28,6 +28,18 @@ class VehicleSettings:
     command_delay: float = parameter(
         0.0, "s", "Time from the odometry's stamp until its command acts.", low=0.0, high=0.2
     )
+    thrust_gain: float = parameter(
+        1.0, "", "Thrust delivered over thrust asked. It is learned in flight, from this start.",
+        low=0.4, high=2.5,
+    )  # fmt: skip
+    drag: Triple = parameter(
+        (0.0, 0.0, 0.0), "1/s", "Deceleration for each m/s along each body axis. It is learned "
+        "in flight, from this start.", low=0.0, high=3.0,
+    )  # fmt: skip
+    rate_gain: float = parameter(
+        0.0, "1/s", "Gain of the autopilot's rate loop, if cmd_rates is flown. 0: cmd_wrench is "
+        "flown, or the gain is to be found in flight.", low=0.0, high=200.0,
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         weight = self.mass * GRAVITY

@@ -12,6 +12,19 @@ from jax import Array
 
 from ucenter_ros import solver
 from ucenter_ros.models import quadrotor
+from ucenter_ros.models.layout import (
+    ANGULAR,
+    LEAN,
+    LINEAR,
+    POSITION,
+    QW,
+    QZ,
+    RATES,
+    THRUST,
+    TORQUE,
+    TRANSLATION,
+    VELOCITY,
+)
 from ucenter_ros.mpc.settings import MPCSettings
 from ucenter_ros.solver import RK4, Ball, Box, Inequality, Problem, control, state
 
@@ -32,6 +45,14 @@ class Weights(NamedTuple):
     torque: Array
 
 
+class Feed(NamedTuple):
+    """What is known ahead of each node or interval."""
+
+    drag: Array  # (N, 3) an acceleration
+    controls: Array  # (N, 4) that fly the reference, beyond a hover's
+    rates: Array  # (N + 1, 3) likewise
+
+
 class Scenario(NamedTuple):
     """One scenario's data. Scenarios differ only in their disturbance and the trim against it."""
 
@@ -42,6 +63,7 @@ class Scenario(NamedTuple):
     weights: Weights
     reference: Array  # (N + 1, 6) position and velocity
     heading: Array  # (N + 1, 2) cosine and sine of half the reference's yaw
+    feed: Feed
     normals: Array  # (N + 1, rows, 3)
     offsets: Array  # (N + 1, rows)
     fence_min: Array  # (N + 1, 3)
@@ -64,6 +86,7 @@ def blank_scenarios(shape: MPCSettings) -> Scenario:
         start=zeros(13), disturbance=zeros(6), trim=zeros(4), inertia=zeros(3),
         weights=Weights(*[zeros()] * len(Weights._fields)), reference=zeros(nodes, 6),
         heading=zeros(nodes, 2), normals=zeros(nodes, rows, 3), offsets=zeros(nodes, rows),
+        feed=Feed(zeros(nodes - 1, 3), zeros(nodes - 1, 4), zeros(nodes, 3)),
         fence_min=zeros(nodes, 3), fence_max=zeros(nodes, 3), speed=zeros(nodes), lean=zeros(nodes),
         body_rate=zeros(3), control_min=zeros(4), control_max=zeros(4),
     )  # fmt: skip
@@ -71,19 +94,23 @@ def blank_scenarios(shape: MPCSettings) -> Scenario:
 
 def dynamics(x: Array, u: Array, inertia: Array, disturbance: Array) -> Array:
     """The quadrotor's motion under a control and a disturbance, both given as accelerations."""
-    wrench = jnp.concatenate([u[:1], inertia * (u[1:] + disturbance[3:])])
+    wrench = jnp.concatenate([u[:1], inertia * (u[TORQUE] + disturbance[ANGULAR])])
     vehicle = quadrotor.Vehicle()._replace(mass=1.0, inertia=inertia)
-    return quadrotor.dynamics(x, wrench, vehicle, acceleration=disturbance[:3])
+    return quadrotor.dynamics(x, wrench, vehicle, acceleration=disturbance[LINEAR])
 
 
 def problem(shape: MPCSettings) -> Problem:
     """Track the reference, within the limits and behind the half-spaces."""
-    horizon, dt = shape.horizon, shape.dt
+    horizon, dt, position = shape.horizon, shape.dt, state[POSITION]
 
     def cost(x: Array, u: Array, k: Array, p: Scenario) -> Array:
-        effort = (u - p.trim) ** 2
+        effort = (u - p.trim - p.feed.controls[k]) ** 2
         w = p.weights
-        return dt * (_error(x, k, p) + w.thrust * effort[0] + w.torque * effort[1:].sum())
+        return dt * (_error(x, k, p) + w.thrust * effort[THRUST] + w.torque * effort[TORQUE].sum())
+
+    def motion(x: Array, u: Array, k: Array, p: Scenario) -> Array:
+        outside = [p.disturbance[LINEAR] + p.feed.drag[k], p.disturbance[ANGULAR]]
+        return dynamics(x, u, p.inertia, jnp.concatenate(outside))
 
     def intrusion(r: Array, k: Array, p: Scenario) -> Array:
         return p.offsets[k] - (p.normals[k] * r).sum(axis=1)
@@ -92,17 +119,22 @@ def problem(shape: MPCSettings) -> Problem:
         states=13,
         controls=4,
         horizon=horizon,
-        dynamics=RK4(lambda x, u, k, p: dynamics(x, u, p.inertia, p.disturbance), dt=dt),
+        dynamics=RK4(motion, dt=dt),
         cost=cost,
         terminal_cost=lambda x, p: _TERMINAL * _error(x, horizon, p),
         start=lambda p: p.start,
         constraints=(
             Box(control[:], lambda k, p: p.control_min, lambda k, p: p.control_max),
-            Inequality(state[:3], intrusion, penalty=60.0),
-            Box(state[:3], lambda k, p: p.fence_min[k], lambda k, p: p.fence_max[k], penalty=60.0),
-            Ball(state[3:6], lambda k, p: p.speed[k], penalty=10.0),
-            Ball(state[7:9], lambda k, p: p.lean[k], penalty=300.0),
-            Box(state[10:], lambda k, p: -p.body_rate, lambda k, p: p.body_rate, penalty=10.0),
+            Inequality(position, intrusion, penalty=60.0),
+            Box(
+                state[POSITION],
+                lambda k, p: p.fence_min[k],
+                lambda k, p: p.fence_max[k],
+                penalty=60.0,
+            ),
+            Ball(state[VELOCITY], lambda k, p: p.speed[k], penalty=10.0),
+            Ball(state[LEAN], lambda k, p: p.lean[k], penalty=300.0),
+            Box(state[RATES], lambda k, p: -p.body_rate, lambda k, p: p.body_rate, penalty=10.0),
         ),
         state_scale=_STATE_SCALE,
         control_scale=_CONTROL_SCALE,
@@ -150,7 +182,9 @@ def _curvature(w: Weights) -> Array:
 
 def _error(x: Array, k: Array | int, p: Scenario) -> Array:
     """The cost of the state. The yaw error is linear in the quaternion, and the same for -q."""
-    miss, (cosine, sine), w = (x[:6] - p.reference[k]) ** 2, p.heading[k], p.weights
-    yaw = 2 * (x[9] * cosine - x[6] * sine)
-    tracking = w.position * miss[:3].sum() + w.velocity * miss[3:].sum() + w.yaw * yaw**2
-    return tracking + w.rate * (x[10:] ** 2).sum()
+    miss, (cosine, sine), w = (x[TRANSLATION] - p.reference[k]) ** 2, p.heading[k], p.weights
+    yaw = 2 * (x[QZ] * cosine - x[QW] * sine)
+    tracking = (
+        w.position * miss[POSITION].sum() + w.velocity * miss[VELOCITY].sum() + w.yaw * yaw**2
+    )
+    return tracking + w.rate * ((x[RATES] - p.feed.rates[k]) ** 2).sum()

@@ -12,6 +12,7 @@ ESCAPE_SPEED = 1.0  # m/s at which the plan must get back behind a margin or a f
 REACTION = 0.3  # s before a change of attitude can move the vehicle much
 SIDESTEP = 0.8  # slope of the plane ahead of a moving obstacle
 _HELD = 1.0  # m between the ends of the plan and the reference
+_WANDERING = 2.0  # m/s; a faster obstacle turns the more slowly
 _BLOCK = 32
 
 
@@ -48,12 +49,13 @@ def freed(scene: Scene, plan: Array, reference: Array, times: Array, margin: Arr
 
 
 def choose(
-    scene: Scene, path: Array, times: Array, margin: Array, tube: Array, rows: int
+    scene: Scene, path: Array, times: Array, margin: Array, tube: Array, wander: Array, rows: int
 ) -> tuple[Array, Array]:
     """Normals (N+1, rows, 3) and offsets (N+1, rows) such that `normal . r >= offset` is clear.
 
-    `path` is where the plan is expected, and `tube` the extra margin along each axis. Every plane
-    touches its obstacle, so whatever normal is chosen, the far side of it is safe.
+    `path` is where the plan is expected, and `tube` the extra margin along each axis. `wander` is
+    more of it for each m/s of an obstacle, which may turn. Every plane touches its obstacle, so
+    whatever normal is chosen, the far side of it is safe.
     """
     gaps, nearest = _nearest(scene, path, times, rows)
     # Planes from the two sides of an obstacle would hold a plan inside it. So from where the last
@@ -66,6 +68,8 @@ def choose(
     normal = _sidestep(jnp.stack(distances.normal(jnp, solids, point, then)), solids)
     touch = distances.support(jnp, solids, normal, scene.age + times[:, None])
     wanted = margin + jnp.linalg.norm(normal * tube.T[..., None], axis=0)
+    speed = jnp.linalg.norm(solids[distances.VELOCITY], axis=0)
+    wanted += wander[:, None] * jnp.minimum(speed, _WANDERING)
     # From inside the margin, ask only for what a steady way out can give.
     present = distances.distance(jnp, solids, path[0], scene.age, 0)
     reachable = present + ESCAPE_SPEED * jnp.maximum(times[:, None] - REACTION, 0)

@@ -4,9 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A rate command is the body rate that the commanded torque would reach after this long.
-RATE_LOOKAHEAD = 0.1
-
 
 class Plan(NamedTuple):
     """The mean over the scenarios, in the odometry's frame. Use nothing else of one not `ok`."""

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -15,7 +16,7 @@ from ucenter_ros.mpc.half_spaces import CAPACITY
 from ucenter_ros.mpc.packing import Layout, pack
 from ucenter_ros.mpc.route import ROUNDS
 from ucenter_ros.mpc.settings import MPCSettings, Tuning
-from ucenter_ros.mpc.step import Inputs, Knobs, Outputs, blank_memory, step
+from ucenter_ros.mpc.step import DELAY_LEGS, Inputs, Knobs, Outputs, blank_memory, step
 from ucenter_ros.solver import fast_jit
 from ucenter_ros.world import distances
 
@@ -27,16 +28,11 @@ EMPTY_TABLE[distances.ROTATION] = np.eye(3).reshape(9, 1)
 
 
 def knobs(settings: Tuning) -> Knobs:
-    """What the settings mean for the step. The plan leaves some of the rotors' range unused."""
+    """What the settings mean for the step."""
     vehicle, limits, weights = settings.vehicle, settings.limits, settings.weights
-    turn = np.divide(vehicle.max_torque, vehicle.inertia) * (0.6, 0.6, 0.3)
     return Knobs(
         inertia=vehicle.inertia,
-        delay=vehicle.command_delay,
-        lag=vehicle.motor_time_constant,
         weights=list(vars(weights).values()),
-        control_min=[authority.LEAST_LIFT, *-turn],
-        control_max=[authority.most_lift(settings), *turn],
         speed=limits.speed,
         body_rate=limits.body_rate,
         acceleration=authority.pace(settings)[1],
@@ -49,12 +45,14 @@ def _layouts(shape: MPCSettings) -> tuple[Inputs, Layout[Outputs]]:
     """Idle inputs, and where the outputs lie."""
     nodes, zero = shape.horizon + 1, np.zeros
     idle = Inputs(
-        fresh=1, elapsed=0, moved=zero(3), round=0, state=zero(13), acting=zero((3, 4)),
-        disturbance=zero(6), goal=zero(3), yaw=0, timed=0, path=zero((nodes + 1, 3)),
-        fence=zero((2, 3)), used=0, age=0, cruise=1, sigma=0, tilt=1,
+        fresh=1, elapsed=0, moved=zero(3), round=0, state=zero(13), delay=0, lag=0,
+        acting=zero((DELAY_LEGS + 1, 4)), reach=zero(4), disturbance=zero(6), drag=zero(3),
+        goal=zero(3), yaw=0, timed=0, path=zero((nodes + 1, 3)), velocity=zero((nodes, 3)),
+        acceleration=zero((nodes, 3)), turn=zero(nodes), fence=zero((2, 3)), used=0, age=0,
+        cruise=1, sigma=0, unsure=zero(3), wander=zero(nodes), tilt=1,
     )  # fmt: skip
     outputs = Outputs(
-        x=zero((nodes, 13)), u=zero((nodes - 1, 4)), tube=zero((nodes, 3)),
+        x=zero((nodes, 13)), u=zero((nodes - 1, 4)), tube=zero((nodes, 3)), feed=zero((2, 4)),
         clearance=0, plan_clearance=0, shut=0, defect=0, primal=0, dual=0,
     )  # fmt: skip
     return idle, Layout(outputs)
@@ -105,7 +103,7 @@ class Program:
 
 def program(shape: MPCSettings) -> Program:
     """The program for these settings; compiled unless one of the last few had the same shape."""
-    return _compiled(MPCSettings(**{**vars(shape), "disturbance_sigma": 0.0, "tube_margin": 0.0}))
+    return _compiled(replace(shape, disturbance_sigma=0.0, learn_sigma=True, tube_margin=0.0))
 
 
 _compiled = functools.lru_cache(maxsize=4)(Program)

@@ -1,5 +1,6 @@
 """Robust MPC: the host's side of the compiled step. It has no clock, so a replay repeats it."""
 
+import itertools
 import math
 from typing import Any
 
@@ -7,19 +8,20 @@ import jax
 import numpy as np
 
 from ucenter_ros.copying import Copyable
-from ucenter_ros.estimation.observer import MAX_GAP, Estimate, observe
-from ucenter_ros.estimation.rotors import Rotors, allocate
-from ucenter_ros.models.layout import ANGULAR, LINEAR, POSITION, QW, RATES, STATES, TORQUE
+from ucenter_ros.estimation.estimator import Estimator
+from ucenter_ros.estimation.observer import MAX_GAP, Estimate
+from ucenter_ros.estimation.rotors import allocate
+from ucenter_ros.models.layout import ANGULAR, CONTROLS, POSITION, QW, RATES, STATES, TORQUE, Z
 from ucenter_ros.mpc import authority, route
 from ucenter_ros.mpc.guidance import Guidance
 from ucenter_ros.mpc.half_spaces import CAPACITY
 from ucenter_ros.mpc.packing import pack
-from ucenter_ros.mpc.plan import RATE_LOOKAHEAD, Plan
+from ucenter_ros.mpc.plan import Plan
 from ucenter_ros.mpc.program import knobs, program
-from ucenter_ros.mpc.settings import Tuning
-from ucenter_ros.mpc.step import Inputs, Outputs
+from ucenter_ros.mpc.settings import NO_FENCE, Tuning
+from ucenter_ros.mpc.step import DELAY_LEGS, Inputs, Outputs
 from ucenter_ros.mpc.surroundings import Surroundings, survey
-from ucenter_ros.mpc.targets import Goal, TimedPath
+from ucenter_ros.mpc.targets import Goal, Samples, TimedPath, Vertical
 from ucenter_ros.notes import Notes
 from ucenter_ros.world import distances
 from ucenter_ros.world.solids import NO_OBSTACLES, Obstacles
@@ -27,6 +29,9 @@ from ucenter_ros.world.solids import NO_OBSTACLES, Obstacles
 _SHUT_SECONDS = 1.0  # without a route before that is reported
 _TOLERANCE = 0.1  # m by which a margin or fence may be crossed before that is reported
 _DIVERGED = 10.0  # a defect; those of hard manoeuvres stay near 1
+_FLAT = 0.7  # the least upward part of the normal of a surface that is ground
+_GROUND_RANGE = 0.1  # m of flight, after which the ground is told from the obstacles anew
+_TURNING, _TURN_SECONDS = 0.4, 0.8  # how far off an obstacle may be, by the metre, and for how long
 
 
 class RobustMPC(Copyable):
@@ -36,6 +41,12 @@ class RobustMPC(Copyable):
         self._program = program(settings.mpc)
         self._times = settings.mpc.dt * np.arange(settings.mpc.horizon + 2)
         self._guidance = Guidance(self._times, settings)
+        self._standing = Samples(*np.zeros((3, len(self._times), 3)), 0 * self._times)
+        self._wander = _TURNING * np.minimum(self._times[:-1], _TURN_SECONDS)
+        self._ground = NO_OBSTACLES, np.zeros(3), NO_OBSTACLES
+        self.estimator = Estimator(settings.vehicle, settings.observer)
+        self.flown = True  # whether its commands are; if not, it learns nothing from them
+        self.position_sigma = np.zeros(3)  # of the state that the next step is given
         self.retune(settings)
         self.reset()
         self.step(0.0, np.eye(STATES)[QW], NO_OBSTACLES, Goal(np.zeros(3)))
@@ -44,99 +55,160 @@ class RobustMPC(Copyable):
     def retune(self, settings: Tuning) -> None:
         """Take new values of the live parameters."""
         self._settings = self._guidance.settings = settings
+        self.estimator.tuning = settings.observer
         self._knobs = jax.device_put(pack(knobs(settings)))
         self._pace = authority.pace(settings)
-        self._inertia = np.array([settings.vehicle.mass, *settings.vehicle.inertia])
         self._fence = np.array([settings.limits.fence_min, settings.limits.fence_max])
 
     def reset(self) -> None:
-        """Forget the plan, the commands sent and the disturbance."""
-        self._rotors = Rotors(self._settings.vehicle)
-        self._estimate: Estimate | None = None
+        """Forget the plan, the commands sent and all that was learned."""
+        self.estimator = Estimator(self._settings.vehicle, self._settings.observer)
+        self.hold_any_yaw()
+
+    def hold_any_yaw(self) -> None:
+        """Forget the plan and the yaw that it held."""
         self._guidance = Guidance(self._times, self._settings)
         self.restart()
 
     def restart(self) -> None:
         """Forget the plan and the last state, but not the disturbance, the commands or the yaw."""
-        if self._estimate is not None:
-            self._estimate = self._estimate._replace(time=-math.inf)
+        self.estimator.restart()
         self._near: Surroundings | None = None
         self._guidance.restart()
         self._memory, self._solved, self._open, self._round = self._program.blank, -math.inf, 0.0, 0
+        self._fed = np.zeros(CONTROLS)
 
-    def applied(self, time: float, wrench: np.ndarray) -> None:
+    def applied(self, time: float, wrench: np.ndarray, rates: np.ndarray | None = None) -> None:
         """Note a command that was really sent, whoever made it."""
-        if math.isfinite(wrench.sum()):
-            self._rotors.send(time, allocate(wrench, self._settings.vehicle) / self._inertia)
+        rates = np.zeros(3) if rates is None else rates
+        if math.isfinite(wrench.sum() + rates.sum()):
+            self.estimator.sent(time, wrench, rates)
 
     def observe(self, time: float, state: np.ndarray) -> Estimate:
         """Learn from a finite state. `step` does so too."""
-        vehicle, tuning = self._settings.vehicle, self._settings.observer
-        self._estimate = observe(self._estimate, time, state, self._rotors, vehicle, tuning)
-        return self._estimate
+        return self.estimator.observe(time, state)
 
     def step(
-        self, time: float, state: np.ndarray, obstacles: Obstacles, target: Goal | TimedPath
-    ) -> Plan:
+        self, time: float, state: np.ndarray, obstacles: Obstacles,
+        target: Goal | TimedPath | Vertical,
+    ) -> Plan:  # fmt: skip
         """The plan from a finite state: position, world velocity, unit quaternion, body rates."""
-        disturbance = self.observe(time, state).disturbance
+        estimator = self.estimator
+        if self.flown:
+            estimator.observe(time, state)
+        else:
+            estimator.watch(time, state)
+        disturbance, response = estimator.disturbance, estimator.response
         fresh = not 0 <= time - self._solved <= MAX_GAP
+        elapsed = 0.0 if fresh else time - self._solved
+        fence = self._fence
+        if isinstance(target, Vertical):
+            obstacles = self._above(obstacles, state[POSITION], time)
+            fence = np.array([(*fence[0, :Z], -NO_FENCE), fence[1]])
         before = self._near
         self._near = near = survey(before, time, state[POSITION], obstacles)
-        goal, yaw, path, notes = self._guidance.resolve(time, state, obstacles, target)
+        goal, yaw, path, notes = self._guidance.resolve(time, state, obstacles, target, response)
         cruise, sigma, cramped = self._room(near, disturbance)
-        if cruise < self._pace[0]:
+        if path is not None and cruise < self._pace[0]:
             path = _slowed(path, state[POSITION], cruise * self._times)
-        delay, rotors = self._settings.vehicle.command_delay, self._rotors
-        middle, end = time + delay / 2, time + delay
+        along = path or self._standing
         local = state.copy()
         local[POSITION] -= near.origin
         now = Inputs(
             fresh=fresh,
-            elapsed=0.0 if fresh else time - self._solved,
+            elapsed=elapsed,
             moved=near.origin - (before or near).origin,
             round=self._round,
             state=local,
-            acting=(rotors.mean(time, middle), rotors.mean(middle, end), rotors.at(end)),
+            delay=response.delay,
+            lag=response.lag,
+            acting=self._acting(time),
+            reach=authority.reach(self._settings, estimator.scale),
             disturbance=disturbance,
+            drag=estimator.steady.drag,
             goal=_nearer(goal - near.origin),
             yaw=yaw,
             timed=path is not None,
-            path=np.zeros((len(self._times), 3)) if path is None else _nearer(path - near.origin),
-            fence=(self._fence - near.origin).clip(-distances.FAR, distances.FAR),
+            path=_nearer(along.positions - near.origin),
+            velocity=along.velocities[:-1],
+            acceleration=along.accelerations[:-1],
+            turn=along.turn[:-1],
+            fence=(fence - near.origin).clip(-distances.FAR, distances.FAR),
             used=min(len(obstacles.shape), CAPACITY),
             age=time - near.time,
             cruise=cruise,
             sigma=sigma,
+            unsure=2 * self.position_sigma,
+            wander=self._wander,
             tilt=authority.tilt(self._settings, disturbance),
         )
         self._memory, outputs = self._program(self._knobs, now, near.table, self._memory)
         self._round = (self._round + 1) % route.ROUNDS
         if outputs is None or outputs.defect > _DIVERGED:
             self._solved = -math.inf
-            return self._failure(time, goal, disturbance)
+            return self._failure(time, state, goal)
         self._solved = time
         if fresh or not outputs.shut:
             self._open = time
         outputs.x[:, POSITION] += near.origin
-        return self._plan(time, state, outputs, goal, disturbance, notes + cramped)
+        command = self._command(outputs, elapsed)
+        return self._plan(time, state, outputs, command, goal, fence, notes + cramped)
+
+    def _above(self, obstacles: Obstacles, position: np.ndarray, time: float) -> Obstacles:
+        """The obstacles but for those that stand still beneath the vehicle, which are ground."""
+        last, seen_from, kept = self._ground
+        if last is not obstacles or math.dist(position, seen_from) > _GROUND_RANGE:
+            table = distances.tabulate(obstacles, position, time)
+            upward = distances.normal(np, table, np.zeros(3))[Z]
+            keep = (upward < _FLAT) | obstacles.velocity.any(axis=1)
+            kept = Obstacles(*(column[keep] for column in obstacles))
+            self._ground = obstacles, position.copy(), kept
+        return kept
+
+    def _acting(self, time: float) -> list[np.ndarray]:
+        """The controls over each leg of the delay, and at its end."""
+        estimator, response = self.estimator, self.estimator.response
+        last = estimator.mean(time + response.delay, time + response.delay)
+        if response.rate_gain:  # a rate loop makes up for the motors' lag
+            last[TORQUE] = self._fed[TORQUE] - estimator.disturbance[ANGULAR]
+        if not response.delay:
+            return [last] * (DELAY_LEGS + 1)
+        ends = [time + response.delay * leg / DELAY_LEGS for leg in range(DELAY_LEGS + 1)]
+        return [*(estimator.mean(*leg) for leg in itertools.pairwise(ends)), last]
 
     def _room(self, near: Surroundings, wind: np.ndarray) -> tuple[float, float, Notes]:
         """The speed that the known obstacles allow, and the spread that the limits allow."""
-        (cruise, acceleration), notes = self._pace, Notes()
+        (cruise, acceleration), notes, steady = self._pace, Notes(), self.estimator.steady
         if (safe := near.safe_speed(self._settings.obstacles.margin, acceleration)) < cruise:
             text = f"over {CAPACITY} solids are within {max(near.known, 0):.1f} m"
             cruise, notes = safe, (("obstacles_dense", f"{text}: slowing to {safe:.1f} m/s"),)
-        if (spare := authority.spare(self._settings, wind)) < 0:
+        if (spare := authority.spare(self._settings, wind, steady.gain)) < 0:
             text = "the disturbance needs more than limits.tilt or the thrust allows"
             notes += (("disturbance_limit", text),)
-        return cruise, authority.sigma(self._settings, spare), notes
+        return cruise, authority.sigma(self._settings, spare, steady.gusts), notes
+
+    def _command(self, outputs: Outputs, period: float) -> tuple[np.ndarray, np.ndarray]:
+        """The wrench and the rates to send now.
+
+        The plan's first control is the mean over its interval, but the command is held for a
+        `period` only. So what is fed forward is taken back to that time.
+        """
+        estimator, response, (first, second) = self.estimator, self.estimator.response, outputs.feed
+        early = (first - second) * max(1 - period / self._settings.mpc.dt, 0) / 2
+        self._fed, scale = first + early, estimator.scale
+        wrench = allocate((outputs.u[0] + early) * scale, self._settings.vehicle)
+        rates = outputs.x[0, RATES] + estimator.lookahead * wrench[TORQUE] / scale[TORQUE]
+        if response.rate_gain:
+            lead = 1 / response.rate_gain - response.lag + period / 2
+            rates += (lead - estimator.lookahead) * self._fed[TORQUE]
+        most = np.array(self._settings.limits.body_rate)
+        return wrench, np.minimum(np.maximum(rates, -most), most)
 
     def _plan(
-        self, time: float, state: np.ndarray, outputs: Outputs, goal: np.ndarray,
-        disturbance: np.ndarray, notes: Notes,
+        self, time: float, state: np.ndarray, outputs: Outputs,
+        command: tuple[np.ndarray, np.ndarray], goal: np.ndarray, fence: np.ndarray, notes: Notes,
     ) -> Plan:  # fmt: skip
-        settings, u = self._settings, outputs.u * self._inertia
+        settings, u = self._settings, outputs.u * self.estimator.scale
         clearance, ahead = float(outputs.clearance), float(outputs.plan_clearance)
         if clearance > distances.FAR / 2:
             clearance = ahead = math.inf
@@ -145,39 +217,37 @@ class RobustMPC(Copyable):
             notes += (("inside_margin", f"{clearance:.2f} m from an obstacle: moving away"),)
         elif ahead < margin / 2:
             notes += (("plan_too_close", f"the plan passes {ahead:.2f} m from an obstacle"),)
-        low, high = self._fence
+        low, high = fence
         beyond = np.maximum(low - state[POSITION], state[POSITION] - high).max()
         if beyond > _TOLERANCE:
             notes += (("outside_fence", f"{beyond:.2f} m outside the geofence: flying back"),)
         if time - self._open > _SHUT_SECONDS:
             notes += (("no_route", "found no open route to the goal: stopping short"),)
-        wrench = allocate(u[0], settings.vehicle)
-        rates = outputs.x[0, RATES] + RATE_LOOKAHEAD * wrench[TORQUE] / self._inertia[TORQUE]
-        most = np.array(settings.limits.body_rate)
         return Plan(
-            True, time, settings.mpc.dt, wrench, np.minimum(np.maximum(rates, -most), most),
-            outputs.x, u, outputs.tube, *self._felt(disturbance), goal, clearance, ahead,
+            True, time, settings.mpc.dt, *command, outputs.x, u, outputs.tube,
+            *self._felt(time, state), goal, clearance, ahead,
             float(outputs.defect), float(outputs.primal), float(outputs.dual), notes,
         )  # fmt: skip
 
-    def _felt(self, disturbance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The disturbance as an acceleration and a torque."""
-        return disturbance[LINEAR], disturbance[ANGULAR] * self._inertia[TORQUE]
+    def _felt(self, time: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All that the vehicle's parameters leave out, as an acceleration and a torque."""
+        estimator = self.estimator
+        torque = estimator.disturbance[ANGULAR] * estimator.scale[TORQUE]
+        return estimator.unexplained(time, state), torque
 
-    def _failure(self, time: float, goal: np.ndarray, disturbance: np.ndarray) -> Plan:
+    def _failure(self, time: float, state: np.ndarray, goal: np.ndarray) -> Plan:
         nodes, nan = len(self._times) - 1, math.nan
         shapes = (4, 3, (nodes, 13), (nodes - 1, 4), (nodes, 3))
         unknown: Any = [np.full(shape, nan) for shape in shapes]
-        known = *self._felt(disturbance), goal
+        known = *self._felt(time, state), goal
         return Plan._make([False, time, self._settings.mpc.dt, *unknown, *known, *[nan] * 5, ()])
 
 
-def _slowed(path: np.ndarray | None, position: np.ndarray, reach: np.ndarray) -> np.ndarray | None:
+def _slowed(path: Samples, position: np.ndarray, reach: np.ndarray) -> Samples:
     """The timed positions, each brought within its reach of the vehicle."""
-    if path is None:
-        return None
-    share = reach / (np.linalg.norm(path - position, axis=1) + 1e-6)
-    return position + (path - position) * np.minimum(share, 1)[:, None]
+    share = np.minimum(reach / (np.linalg.norm(path.positions - position, axis=1) + 1e-6), 1)
+    positions = position + (path.positions - position) * share[:, None]
+    return Samples(positions, path.velocities * share[:, None], 0 * positions, path.turn)
 
 
 def _nearer(points: np.ndarray) -> np.ndarray:

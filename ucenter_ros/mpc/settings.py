@@ -35,13 +35,19 @@ class MPCSettings:
         3, "", "Nearest obstacles that constrain each node of the plan.", low=1, high=16
     )
     disturbance_sigma: float = parameter(
-        1.0, "m/s^2", "Standard deviation of the scenarios about the estimated disturbance. "
+        1.0, "m/s^2", "Standard deviation of the scenarios about the estimated disturbance, in "
+        "moderate gusts. "
         "Less is used where the limits on tilt, thrust or speed leave no room for it.",
         low=0.0, high=4.0, live=True,
     )  # fmt: skip
     tube_margin: float = parameter(
-        1.0, "", "Share of the 2-sigma tube that is added to the obstacle margin.",
+        1.0, "", "Share of the 2-sigma tube that is added to the obstacle margin. The tube holds "
+        "the scenarios, the odometry's covariance, and the turns that a moving obstacle may take.",
         low=0.0, high=5.0, live=True,
+    )  # fmt: skip
+    learn_sigma: bool = parameter(
+        True, "", "Scale mpc.disturbance_sigma by the gusts that the observer has lately felt.",
+        live=True,
     )  # fmt: skip
 
     def __post_init__(self) -> None:

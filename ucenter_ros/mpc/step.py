@@ -21,17 +21,20 @@ from ucenter_ros.models.layout import (
     QZ,
     STATES,
     THRUST,
+    TORQUE,
     TRANSLATION,
     VELOCITY,
     Z,
 )
 from ucenter_ros.models.vehicle import GRAVITY
-from ucenter_ros.mpc import formulation, half_spaces, route
-from ucenter_ros.mpc.formulation import Scenario, Weights
+from ucenter_ros.mpc import feed_forward, formulation, half_spaces, route
+from ucenter_ros.mpc.authority import LEAST_LIFT
+from ucenter_ros.mpc.formulation import Feed, Scenario, Weights
 from ucenter_ros.mpc.half_spaces import ESCAPE_SPEED, REACTION, Scene
 from ucenter_ros.mpc.settings import MPCSettings
 from ucenter_ros.solver import WarmStart, cold_start, solve_scenarios
 
+DELAY_LEGS = 3  # steps in which the state is carried across the delay
 _FADE = 0.1  # s; time constant with which one reference gives way to the next
 _MAX_TUBE_MARGIN = 1.0  # m
 _LEASH = 1.5  # m; how much further than the vehicle can get a timed path may pull
@@ -42,11 +45,7 @@ class Knobs(NamedTuple):
     """The settings that are data: see `program.knobs`."""
 
     inertia: Any
-    delay: Any
-    lag: Any
     weights: Any
-    control_min: Any
-    control_max: Any
     speed: Any
     body_rate: Any
     acceleration: Any
@@ -62,17 +61,26 @@ class Inputs(NamedTuple):
     moved: Any  # (3,) how far the origin has moved since then
     round: Any  # of the route's variations
     state: Any  # (13,)
-    acting: Any  # (3, 4) controls over each half of the delay, and at its end
-    disturbance: Any  # (6,)
+    delay: Any  # s from the state until this step's command acts
+    lag: Any  # s, of the motors
+    acting: Any  # (DELAY_LEGS + 1, 4) controls over each leg of the delay, and at its end
+    reach: Any  # (4,) the largest controls that the plan may use
+    disturbance: Any  # (6,) what drag does not explain
+    drag: Any  # (3,) 1/s along the body axes
     goal: Any  # (3,)
     yaw: Any
     timed: Any  # 1 to follow `path` instead of a route to `goal`
     path: Any  # (N + 2, 3)
+    velocity: Any  # (N + 1, 3) along a timed path
+    acceleration: Any  # (N + 1, 3)
+    turn: Any  # (N + 1,) its yaw, counted from `yaw`
     fence: Any  # (2, 3)
     used: Any  # columns of the obstacles' table
     age: Any  # s since the table was made
     cruise: Any  # m/s of the reference
     sigma: Any  # of the scenarios' disturbances
+    unsure: Any  # (3,) two standard deviations of the vehicle's own position
+    wander: Any  # (N + 1,) m of margin more for each m/s of an obstacle that may turn
     tilt: Any  # the largest
 
 
@@ -91,6 +99,7 @@ class Outputs(NamedTuple):
     x: Any
     u: Any
     tube: Any
+    feed: Any  # (2, 4) the controls fed forward over the first two intervals
     clearance: Any  # m from the vehicle to the nearest obstacle
     plan_clearance: Any  # the least along the plan
     shut: Any  # 1 if the route does not reach the goal
@@ -104,21 +113,24 @@ def step(
 ) -> tuple[Memory, Outputs]:
     """Advance the controller by one odometry message."""
     times = shape.dt * jnp.arange(shape.horizon + 1)
-    scene = Scene(table, now.used.astype(int), now.age + knobs.delay + knobs.lag)
-    start = predict(now.state, now.acting, now.disturbance, knobs)
+    scene = Scene(table, now.used.astype(int), now.age + now.delay + now.lag)
+    start = predict(now, knobs.inertia)
     start, memory = _recall(shape, start, now, memory, times)
-    corners, reference, shut = _guide(shape, start, knobs, now, scene, memory, times)
+    corners, reference, on_path, shut = _guide(shape, start, knobs, now, scene, memory, times)
+    last_plan = memory.warm.x.mean(axis=0).at[0].set(start)
+    feed = _feed(shape, knobs, now, on_path, last_plan)
 
-    extra = jnp.minimum(knobs.tube_margin * lax.cummax(memory.tube), _MAX_TUBE_MARGIN)
-    last = memory.warm.x[..., POSITION].mean(axis=0).at[0].set(start[POSITION])
+    doubt = jnp.hypot(lax.cummax(memory.tube), now.unsure)
+    extra = jnp.minimum(knobs.tube_margin * doubt, _MAX_TUBE_MARGIN)
+    wander, last = knobs.tube_margin * now.wander, last_plan[:, POSITION]
     path = half_spaces.freed(scene, last, reference[:, POSITION], times, knobs.margin)
-    planes = half_spaces.choose(scene, path, times, knobs.margin, extra, shape.half_spaces)
+    planes = half_spaces.choose(scene, path, times, knobs.margin, extra, wander, shape.half_spaces)
 
     noise = np.pad(formulation.spread(shape.scenarios), ((0, 0), (0, 3)))
     disturbances = now.disturbance + now.sigma * noise
     result = solve_scenarios(
         formulation.problem(shape),
-        _scenarios(start, disturbances, reference, planes, knobs, now, times),
+        _scenarios(start, disturbances, reference, feed, planes, knobs, now, times),
         formulation.solver_settings(shape),
         memory.warm,
         shared_steps=shape.shared_steps,
@@ -129,7 +141,7 @@ def step(
     # The vehicle now, then the plan at and between its nodes, against every obstacle.
     nodes = x[:, POSITION]
     points = jnp.vstack([now.state[POSITION], nodes, (nodes[1:] + nodes[:-1]) / 2])
-    when = jnp.hstack([-knobs.delay - knobs.lag, times, times[1:] - shape.dt / 2])
+    when = jnp.hstack([-now.delay - now.lag, times, times[1:] - shape.dt / 2])
     gaps = half_spaces.clearance(scene, points, when, 16, 3)
     # After a step that is not finite, the solver leaves its residuals infinite.
     worst = jax.tree.map(jnp.max, result.residuals)
@@ -137,6 +149,7 @@ def step(
         x=x,
         u=u,
         tube=tube,
+        feed=feed.controls[:2],
         clearance=gaps[0],
         plan_clearance=gaps[1:].min(),
         shut=shut.astype(float),
@@ -160,21 +173,24 @@ def blank_memory(shape: MPCSettings) -> Memory:
     return Memory(warm, zeros((route.CORNERS, 3)), zeros((nodes, _YAW + 1)), zeros((nodes, 3)))
 
 
-def predict(state: Array, acting: Array, disturbance: Array, knobs: Knobs) -> Array:
+def predict(now: Inputs, inertia: Array) -> Array:
     """The state from which a vehicle without delay or lag would move as the real one will.
 
     The commands under way carry the state across the delay. Then, for a linear system behind a
     first-order lag, x + lag * dx/dt obeys the same equations as x does without the lag.
     """
 
+    def rate(x: Array, u: Array) -> Array:
+        outside = now.disturbance.at[LINEAR].add(feed_forward.drag(x, now.drag))
+        return formulation.dynamics(x, u, inertia, outside)
+
     def advance(x: Array, leg: tuple[Array, Array, Array]) -> tuple[Array, None]:
         u, ahead, dt = leg
-        middle = x + ahead * formulation.dynamics(x, u, knobs.inertia, disturbance)
-        return x + dt * formulation.dynamics(middle, u, knobs.inertia, disturbance), None
+        return x + dt * rate(x + ahead * rate(x, u), u), None
 
-    # Two midpoint steps across the delay, then one Euler step across the lag.
-    ahead = knobs.delay * jnp.array([0.25, 0.25, 0.0])
-    x, _ = lax.scan(advance, state, (acting, ahead, (2 * ahead).at[-1].set(knobs.lag)))
+    # Midpoint steps across the delay, then one Euler step across the lag.
+    ahead = now.delay / (2 * DELAY_LEGS) * (jnp.arange(DELAY_LEGS + 1) < DELAY_LEGS)
+    x, _ = lax.scan(advance, now.state, (now.acting, ahead, (2 * ahead).at[-1].set(now.lag)))
     return x.at[ATTITUDE].divide(jnp.linalg.norm(x[ATTITUDE]))
 
 
@@ -222,8 +238,8 @@ def _recall(
 def _guide(
     shape: MPCSettings, start: Array, knobs: Knobs, now: Inputs, scene: Scene, memory: Memory,
     times: Array,
-) -> tuple[Array, Array, Array]:  # fmt: skip
-    """The route's corners, the reference, and whether the route is shut."""
+) -> tuple[Array, Array, Array, Array]:  # fmt: skip
+    """The route's corners, the reference, its nodes that are on a timed path, and a shut route."""
     low, high = now.fence
     # Without a floor the ground may be anywhere below, so no detour dives.
     floor = jnp.where(low[Z] > start[Z] - 100, low[Z] + 0.3, -jnp.inf)
@@ -239,24 +255,45 @@ def _guide(
     leash = _LEASH + knobs.speed * jnp.append(times, times[-1] + shape.dt)[:, None]
     pull *= jnp.minimum(1, leash / (jnp.linalg.norm(pull, axis=1, keepdims=True) + 1e-6))
     places = jnp.where(now.timed, start[POSITION] + pull, places)
+    # Where the fence or the leash has moved a timed path, its derivatives no longer hold.
+    on_path = now.timed * (jnp.abs(places - now.path)[:-1].max(axis=1, keepdims=True) < 1e-2)
+    differenced = jnp.asarray(jnp.gradient(places, shape.dt, axis=0))
+    velocities = jnp.where(on_path, now.velocity, differenced[:-1])
 
-    turn = 0.8 * knobs.body_rate[Z] * times
-    yaw = _yaw(start) + jnp.clip(_wrap(now.yaw - _yaw(start)), -turn, turn)
-    velocities = jnp.asarray(jnp.gradient(places, shape.dt, axis=0))
-    wanted = jnp.column_stack([places[:-1], velocities[:-1], yaw])
+    most = 0.8 * knobs.body_rate[Z] * times
+    yaw = _yaw(start) + jnp.clip(_wrap(now.yaw - _yaw(start)) + now.turn, -most, most)
+    wanted = jnp.column_stack([places[:-1], velocities, yaw])
+    # The last reference has moved on since, as a timed path does.
     behind = memory.reference - wanted
-    behind = behind.at[:, _YAW].set(_wrap(behind[:, _YAW]))
+    behind = behind.at[:, VELOCITY].add(now.elapsed * on_path * now.acceleration)
+    turned = now.elapsed * feed_forward.slope(now.turn, shape.dt)
+    behind = behind.at[:, _YAW].set(_wrap(behind[:, _YAW] + turned))
     reference = wanted + behind * jnp.exp(-now.elapsed / _FADE)
-    return legs[1:-1], reference, jnp.isfinite(open_) & (now.timed == 0)
+    return legs[1:-1], reference, on_path, jnp.isfinite(open_) & (now.timed == 0)
+
+
+def _feed(shape: MPCSettings, knobs: Knobs, now: Inputs, on_path: Array, last_plan: Array) -> Feed:
+    """Drag is taken along the last plan, which keeps it out of the solver's Jacobians."""
+    drag = jax.vmap(feed_forward.drag, (0, None))(last_plan, now.drag)
+    hover = jnp.array([0, 0, GRAVITY]) - now.disturbance[LINEAR]
+    force = hover + on_path * now.acceleration - drag
+    rates = now.timed * feed_forward.body_rates(force, now.yaw + now.turn, shape.dt)
+    rates = jnp.clip(rates, -knobs.body_rate, knobs.body_rate)
+    lift = jnp.minimum(jnp.linalg.norm(force, axis=1), now.reach[THRUST]) - jnp.linalg.norm(hover)
+    turning = jnp.clip(jnp.diff(rates, axis=0) / shape.dt, -now.reach[TORQUE], now.reach[TORQUE])
+    controls = jnp.column_stack([feed_forward.between(lift), turning])
+    return Feed(feed_forward.between(drag), controls, rates)
 
 
 def _scenarios(
-    start: Array, disturbances: Array, reference: Array, planes: tuple[Array, Array], knobs: Knobs,
-    now: Inputs, times: Array,
+    start: Array, disturbances: Array, reference: Array, feed: Feed, planes: tuple[Array, Array],
+    knobs: Knobs, now: Inputs, times: Array,
 ) -> Scenario:  # fmt: skip
     """A limit that the vehicle is already beyond closes in on it at a rate that it can follow."""
     lift = jnp.linalg.norm(jnp.array([0, 0, GRAVITY]) - disturbances[:, LINEAR], axis=1)
     late = jnp.maximum(times - REACTION, 0)
+    (low, high), escape = now.fence, ESCAPE_SPEED * late[:, None]
+    speed, half_yaw = jnp.linalg.norm(start[VELOCITY]), reference[:, _YAW] / 2
     shared = Scenario(
         start=start,
         disturbance=None,
@@ -264,20 +301,17 @@ def _scenarios(
         inertia=knobs.inertia,
         weights=Weights(*knobs.weights),
         reference=reference[:, TRANSLATION],
-        heading=jnp.column_stack(
-            [jnp.cos(reference[:, _YAW] / 2), jnp.sin(reference[:, _YAW] / 2)]
-        ),
+        heading=jnp.column_stack([jnp.cos(half_yaw), jnp.sin(half_yaw)]),
+        feed=feed,
         normals=planes[0],
         offsets=planes[1],
-        fence_min=jnp.minimum(now.fence[0], start[POSITION] + ESCAPE_SPEED * late[:, None]),
-        fence_max=jnp.maximum(now.fence[1], start[POSITION] - ESCAPE_SPEED * late[:, None]),
-        speed=jnp.maximum(
-            knobs.speed, jnp.linalg.norm(start[VELOCITY]) - knobs.acceleration * late
-        ),
+        fence_min=jnp.minimum(low, start[POSITION] + escape),
+        fence_max=jnp.maximum(high, start[POSITION] - escape),
+        speed=jnp.maximum(knobs.speed, speed - knobs.acceleration * late),
         lean=jnp.maximum(jnp.sin(now.tilt / 2), jnp.linalg.norm(start[LEAN]) - times),
         body_rate=knobs.body_rate,
-        control_min=knobs.control_min,
-        control_max=knobs.control_max,
+        control_min=(-now.reach).at[THRUST].set(LEAST_LIFT),
+        control_max=now.reach,
     )
     return jax.tree.map(lambda part: part[None], shared)._replace(
         disturbance=disturbances, trim=jnp.column_stack([lift, -disturbances[:, ANGULAR]])

@@ -6,21 +6,24 @@ from ucenter_ros.sim.missions import Mission
 from ucenter_ros.sim.plants.base import Plant
 from ucenter_ros.sim.plants.ideal import IdealPlant
 from ucenter_ros.sim.plants.rotorpy import Flaws, RotorPyPlant
+from ucenter_ros.sim.plants.rotors import RotorsPlant, Truth
 
 __all__ = ["COMMANDS", "PLANTS", "Plant", "make_plant"]
 
-PLANTS = ("ideal", "rotorpy")
+PLANTS = ("ideal", "rotorpy", "rotors")
 COMMANDS = ("wrench", "rates")
 
 
 def make_plant(
     name: str, mission: Mission, settings: Settings, seed: int = 0, command: str = "wrench"
 ) -> Plant:
-    """A plant by name, for the vehicle in the settings. The seed draws RotorPy's flaws."""
+    """A plant by name, for the vehicle in the settings. The seed draws its flaws and noise."""
     if name not in PLANTS:
         raise InputError(f"unknown plant {name!r}; {nearest(name, PLANTS)}")
     if command not in COMMANDS:
         raise InputError(f"unknown kind of command {command!r}; {nearest(command, COMMANDS)}")
     if name == "ideal":
         return IdealPlant(mission, settings.vehicle, command)
+    if name == "rotors":
+        return RotorsPlant(mission, settings.vehicle, command, Truth(seed=seed))
     return RotorPyPlant(mission, settings.vehicle, command, Flaws.drawn(seed))
