@@ -4,6 +4,7 @@ Takes the arguments of vehicle.launch.py too. The commands come out under /repla
 """
 
 import os
+import sys
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
@@ -15,11 +16,14 @@ from launch.actions import (
     RegisterEventHandler,
     Shutdown,
 )
-from launch.event_handlers import OnProcessIO
+from launch.event_handlers import OnProcessExit
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
+from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from ucenter_ros import loopback
+from ucenter_ros.parameters.declare import Parameter
+from ucenter_ros.parameters.sections import plain_value
 
 INPUTS = ("odom", "obstacles", "goal", "path")
 ARGUMENTS = {
@@ -30,6 +34,37 @@ ARGUMENTS = {
 }
 
 
+def playback(context):
+    def given(name):
+        return LaunchConfiguration(name).perform(context)
+
+    bag = os.path.abspath(os.path.expanduser(given("bag")))
+    if not given("bag") or not os.path.exists(bag):
+        raise FileNotFoundError(f"bag:={given('bag')} does not exist")
+    Parameter(1.0, "", "", low=0.001, high=1000).check("rate", plain_value(given("rate")))
+    command = ["ros2", "bag", "play", bag, "--clock", "100", "--delay", "1"]
+    command += ["--rate", given("rate"), "--topics", *map(given, INPUTS), "/tf", "/tf_static"]
+    player = ExecuteProcess(cmd=command, name="player", output="screen", on_exit=Shutdown())
+
+    def play(event, context):
+        if context.is_shutdown:
+            return None
+        return player if event.returncode == 0 else Shutdown(reason="cannot ask the controller")
+
+    def end_with_the_controller(event, context):
+        if os.path.basename(event.cmd[0]) == "ucenter_mpc" and not context.is_shutdown:
+            return Shutdown(reason="the controller has ended")
+        return None
+
+    pushed = context.launch_configurations.get("ros_namespace")
+    node = prefix_namespace(prefix_namespace(pushed, given("namespace")), "ucenter_mpc")
+    wait = [sys.executable, "-m", "ucenter_ros.nodes.until_active", make_namespace_absolute(node)]
+    return [
+        RegisterEventHandler(OnProcessExit(on_exit=end_with_the_controller)),
+        ExecuteProcess(cmd=wait, name="until_active", output="screen", on_exit=play),
+    ]
+
+
 def generate_launch_description():
     arguments = [
         DeclareLaunchArgument(name, default_value=default, description=description)
@@ -37,23 +72,11 @@ def generate_launch_description():
     ]
     share = get_package_share_directory("ucenter_ros")
     vehicle = PythonLaunchDescriptionSource(os.path.join(share, "launch", "vehicle.launch.py"))
-    command = ["ros2", "bag", "play", LaunchConfiguration("bag"), "--clock", "100", "--delay", "1"]
-    command += ["--rate", LaunchConfiguration("rate")]
-    command += ["--topics", *map(LaunchConfiguration, INPUTS), "/tf", "/tf_static"]
-    waiting = [ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown())]
-
-    def play_once_active(event):
-        # The log cannot be missed, as a transition event can before discovery has finished.
-        active = b"ucenter_mpc]: activate: done" in event.text
-        return waiting.pop() if active and waiting else None
-
     return LaunchDescription(
         [
             *arguments,
             OpaqueFunction(function=lambda context: loopback.stay_local(context.environment)),
-            RegisterEventHandler(
-                OnProcessIO(on_stdout=play_once_active, on_stderr=play_once_active)
-            ),
+            OpaqueFunction(function=playback),
             IncludeLaunchDescription(vehicle, launch_arguments=[("use_sim_time", "true")]),
         ]
     )

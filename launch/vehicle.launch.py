@@ -2,6 +2,7 @@
 
 import os
 import re
+from pathlib import Path
 
 from launch import LaunchDescription
 from launch.actions import (
@@ -13,6 +14,7 @@ from launch.actions import (
 )
 from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
@@ -34,6 +36,32 @@ def absolute(namespace, name):
     return name if name.startswith("/") else re.sub("/+", "/", f"/{namespace}/{name}")
 
 
+def new_folder(given):
+    """`ros2 bag` would refuse it only when the controller is already starting."""
+    folder = Path(os.path.abspath(os.path.expanduser(given)))
+    if os.path.lexists(folder):
+        raise FileExistsError(f"record:={given} exists; name a new folder")
+    parent = next(path for path in folder.parents if os.path.lexists(path))
+    if not (parent.is_dir() and os.access(parent, os.W_OK | os.X_OK)):
+        raise PermissionError(f"record:={given}: cannot make a folder in {parent}")
+    return folder
+
+
+def recorder(folder, topics, use_sim_time):
+    def ended(event, context):
+        """One that cannot start ends the launch. One that fails in flight must not."""
+        if context.is_shutdown:
+            return
+        if not (os.path.isdir(folder) and os.listdir(folder)):
+            raise RuntimeError(f"`ros2 bag record` could not start, so nothing flies: {folder}")
+        get_logger("record").error("the recording has ended, and the flight goes on without it")
+
+    pattern = f"^({'|'.join([*topics, '/diagnostics', '/tf', '/tf_static'])})$"
+    command = ["ros2", "bag", "record", "-o", str(folder), "--regex", pattern]
+    command += ["--use-sim-time"] if use_sim_time else []
+    return ExecuteProcess(cmd=command, name="recorder", output="screen", on_exit=ended)
+
+
 def actions(context):
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     flags = {
@@ -42,10 +70,14 @@ def actions(context):
     }
     pushed = context.launch_configurations.get("ros_namespace", "")
     namespace = absolute(pushed, given["namespace"])
+    controller = absolute(namespace, "ucenter_mpc")
     files = [os.path.expanduser(given["params_file"])] if given["params_file"] else []
     for file in files:
         # ROS passes over a file that is missing or names another node, and the defaults would fly.
-        read_parameters(file, absolute(namespace, "ucenter_mpc"))
+        read_parameters(file, controller)
+    if given["record"]:
+        topics = [absolute(namespace, given[topic]) for topic in TOPICS]
+        yield recorder(new_folder(given["record"]), topics, flags["use_sim_time"])
 
     yield Node(
         package="ucenter_ros",
@@ -58,13 +90,9 @@ def actions(context):
     )
     if flags["planner"]:
         path = os.path.join(os.path.dirname(__file__), "planner.launch.py")
-        yield GroupAction([IncludeLaunchDescription(PythonLaunchDescriptionSource(path))])
-    if given["record"]:
-        topics = [absolute(namespace, given[topic]) for topic in TOPICS]
-        pattern = f"^({'|'.join([*topics, '/diagnostics', '/tf', '/tf_static'])})$"
-        command = ["ros2", "bag", "record", "-o", os.path.expanduser(given["record"])]
-        command += ["--regex", pattern, *(["--use-sim-time"] if flags["use_sim_time"] else [])]
-        yield ExecuteProcess(cmd=command, output="screen")
+        source = PythonLaunchDescriptionSource(path)
+        planner = IncludeLaunchDescription(source, launch_arguments=[("controller", controller)])
+        yield GroupAction([planner])
 
 
 def generate_launch_description():

@@ -112,3 +112,11 @@ def test_a_node_without_ros_says_what_to_install():
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.returncode == 2
     assert "[ros]" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_package_xml_has_what_the_nodes_and_launch_files_use():
+    files = [*SOURCES, *(ROOT / "launch").glob("*.py")]
+    used = {name[0] for path in files for name in imports(path) if ROS.fullmatch(name[0])}
+    used |= {"tf2_msgs", "ros2bag", "rosbag2_storage_default_plugins"}
+    declared = re.findall("<exec_depend>(.*)</", (ROOT / "package.xml").read_text())
+    assert used <= set(declared)

@@ -63,16 +63,17 @@ def load(
     text: str,
     plain: Callable[[str], Any] = plain_value,
     max_values: int = MAX_VALUES,
-    repeats: bool = False,
+    as_rcl: bool = False,
 ) -> Any:
     """The data of one YAML document. `plain` gives the meaning of each value without quotes.
 
-    With `repeats`, a key may come again, and further documents go on with the first one's mapping.
+    With `as_rcl`, as in ROS's parser, a key may come again, further documents go on with the first
+    one's mapping, and no tag but !!str counts: launch_ros marks its lists as Python's tuples.
     """
     if control := yaml.reader.Reader.NON_PRINTABLE.search(text):
         line, code = text.count("\n", 0, control.start()) + 1, ord(control[0])
         raise YAMLFault(f"line {line}: not YAML: it holds the control character {code:#04x}")
-    builder = _Builder(text, plain, repeats)
+    builder = _Builder(text, plain, as_rcl)
     try:
         data = builder.document()
     except yaml.MarkedYAMLError as error:
@@ -98,9 +99,9 @@ def _refusal(event: Any, problem: str) -> yaml.MarkedYAMLError:
 class _Builder:
     """Reads events. An alias gives the same object as its anchor, not a copy."""
 
-    def __init__(self, text: str, plain: Callable[[str], Any], repeats: bool) -> None:
+    def __init__(self, text: str, plain: Callable[[str], Any], as_rcl: bool) -> None:
         self.aliased = False
-        self._repeats = repeats
+        self._as_rcl = as_rcl
         self._next: Callable[[], Any] = _Parser(text).get_event
         self._plain = functools.lru_cache(maxsize=4096)(plain)
         self._anchors: dict[str, Any] = {}
@@ -114,7 +115,7 @@ class _Builder:
             self._next()  # the document's end
             if data is None:
                 data = dict(part) if isinstance(part, dict) else part
-            elif self._repeats and isinstance(data, dict) and isinstance(part, dict):
+            elif self._as_rcl and isinstance(data, dict) and isinstance(part, dict):
                 self._count_copies(part)
                 data.update((_Again(key), value) for key, value in part.items())
             elif part is not None:
@@ -129,7 +130,7 @@ class _Builder:
             return self._alias(event)
         elif depth >= MAX_DEPTH:
             raise YAMLFault(f"line {event.start_mark.line + 1}: nested too deeply")
-        elif event.tag not in _UNTAGGED:
+        elif event.tag not in _UNTAGGED and not self._as_rcl:
             raise _refusal(event, f"the tag {event.tag!r:.60} is not supported")
         else:
             if anchor:
@@ -146,6 +147,8 @@ class _Builder:
             return text
         if event.implicit[0] and event.tag is None:
             return self._plain(text)
+        if self._as_rcl:
+            return text if event.style or event.tag == f"{_STANDARD}str" else self._plain(text)
         return text if event.tag in (None, "!") else _tagged(event.tag, text, event.start_mark)
 
     def _alias(self, event: Any) -> Any:
@@ -168,7 +171,7 @@ class _Builder:
         while type(event := self._next()) is not yaml.MappingEndEvent:
             key = self._key(event, depth)
             if key in entries:
-                if key is _MERGE or not self._repeats:
+                if key is _MERGE or not self._as_rcl:
                     raise _refusal(event, twice("<<" if key is _MERGE else key))
                 key = _Again(key)
             if key is _MERGE:

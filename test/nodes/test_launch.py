@@ -54,7 +54,10 @@ def test_the_simulated_mission_is_flown(ros, tmp_path):
 
 
 def test_the_ros2_commands_drive_the_vehicles_nodes(ros, tmp_path):
-    (tmp_path / "mine.yaml").write_text("/**: {ros__parameters: {vehicle: {mass: 1.2}}}")
+    (tmp_path / "mine.yaml").write_text(
+        "/**: {ros__parameters: {vehicle: {mass: 1.1}}}\n"
+        "/**/ucenter_mpc: {ros__parameters: {vehicle.mass: 1.2, limits.fence_max: [.inf, 50, 50]}}"
+    )
     namespace, log = ros.get_namespace(), tmp_path / "log"
     arguments = [f"namespace:={namespace}", f"params_file:={tmp_path / 'mine.yaml'}"]
     mpc, planner = f"{namespace}/ucenter_mpc", f"{namespace}/ucenter_planner"
@@ -65,8 +68,8 @@ def test_the_ros2_commands_drive_the_vehicles_nodes(ros, tmp_path):
     with launched(log, "vehicle.launch.py", *arguments, "autostart:=false", "planner:=true"):
         ros.wait(lambda: {"ucenter_mpc", "ucenter_planner"} <= set(ros.get_node_names()))
         assert "unconfigured" in ask("lifecycle", "get", mpc)
-        assert "1.2" in ask("param", "get", mpc, "vehicle.mass")
         for node in (mpc, planner):
+            assert "1.2" in ask("param", "get", node, "vehicle.mass")
             for transition in ("configure", "activate"):
                 assert "successful" in ask("lifecycle", "set", node, transition)
         assert "successful" in ask("param", "set", mpc, "limits.speed", "2")
@@ -86,3 +89,34 @@ def test_a_parameter_file_that_ros_would_pass_over_stops_the_launch(tmp_path, te
     arguments = ["namespace:=uav1", f"params_file:={tmp_path / 'mine.yaml'}"]
     output = ros2("launch", "ucenter_ros", "vehicle.launch.py", *arguments)
     assert message in output and "process started" not in output
+
+
+@pytest.mark.parametrize(
+    "file, arguments, message",
+    [
+        ("vehicle", ["record:=~"], "record:=~ exists"),
+        ("vehicle", ["record:=~/file/bag"], "cannot make a folder in"),
+        ("replay", ["bag:=~/absent"], "bag:=~/absent does not exist"),
+        ("replay", ["bag:=~", "rate:=0"], "rate is 0, but must be"),
+    ],
+)
+def test_a_bad_place_stops_the_launch(tmp_path, monkeypatch, file, arguments, message):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "file").touch()
+    output = ros2("launch", "ucenter_ros", f"{file}.launch.py", *arguments)
+    assert message in output and "process started" not in output
+
+
+def test_a_recorder_that_cannot_start_ends_the_launch(ros, tmp_path):
+    arguments = [f"namespace:={ros.get_namespace()}", f"record:={tmp_path / ('n' * 300)}"]
+    output = ros2("launch", "ucenter_ros", "vehicle.launch.py", *arguments)
+    assert "could not start, so nothing flies" in output and "activate: done" not in output
+
+
+def test_a_bag_in_the_home_folder_plays_whatever_the_form_of_the_log(ros, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("RCUTILS_CONSOLE_OUTPUT_FORMAT", "{message}")
+    (tmp_path / "empty").mkdir()  # the player ends at once, and launch prints its command
+    arguments = [f"namespace:={ros.get_namespace()}", "bag:=~/empty"]
+    output = ros2("launch", "ucenter_ros", "replay.launch.py", *arguments)
+    assert f"ros2 bag play {tmp_path / 'empty'} " in output.partition("activate: done")[2]

@@ -15,6 +15,7 @@ NODE = "/fleet/uav1/mpc"
 VALUES = """y N yes Off TRUE tRue null ~ 010 -017 08 00 0x1F 0b1 0o7 1e3 1E-3 -.5 +2. 1.2.3 12:30
     2020-01-01 .inf -.INF +.inf .nan inf -Infinity NaN 0x1p3 1e400 9223372036854775808 ٣ 'y' "1e3"
     '010' '' [1,2] [1.,.inf] [y,n] [a,'1'] Zürich "a\\tb\\U0001F681" = <<"""
+TAGGED = ["!!str 5", "!!float 3", "!!python/tuple [1.0, 2.0]"]
 PATTERNS = ["/**", "/*", "/*/*/*", "/**/mpc", "/*/mpc", "/fleet/**", "/fleet/*/mpc", "/**/uav1/*"]
 PATTERNS += [NODE, NODE[1:], "/**/fleet/**/mpc", "/fleet/uav1/mpc/**", "/fleet/uav2/mpc", "/**/sim"]
 
@@ -35,9 +36,9 @@ def readers(tmp_path_factory):
         node.destroy_node()
         return {k: list(v) if isinstance(v, array.array) else v for k, v in values.items()}
 
-    def read(text, plain=True):
+    def read(text, plain=True, before=()):
         path.write_text(text, "utf-8")
-        arguments = ["--ros-args", "--params-file", str(path)]
+        arguments = ["--ros-args", *before, "--params-file", str(path)]
         try:
             tools = read_parameters(path, NODE)
         except NotAddressed:
@@ -49,7 +50,7 @@ def readers(tmp_path_factory):
 
 
 def test_values_mean_what_they_mean_to_rcl(readers):
-    lines = [f"    p{n}: {value}\n" for n, value in enumerate([*VALUES.split(), "!!str 5"])]
+    lines = [f"    p{n}: {value}\n" for n, value in enumerate([*VALUES.split(), *TAGGED])]
     tools, rcl, node = readers("/**:\n  ros__parameters:\n" + "".join(lines))
     assert len(rcl) == len(lines) and repr(tools) == repr(rcl) == repr(node)
 
@@ -69,6 +70,12 @@ def test_sections_apply_as_they_do_in_rcl(readers, sections):
         assert any(cause in str(error) for cause in ("twice", "join", "would run without"))
         return
     assert tools == rcl == node
+
+
+def test_a_parameter_on_the_command_line_does_not_reorder_the_file(readers):
+    text = "/**/mpc: {ros__parameters: {a: 1}}\n/**: {ros__parameters: {a: 2}}"
+    tools, _, node = readers(text, before=["-p", "a:=0"])
+    assert tools == node == {"a": 2}
 
 
 def test_namespaces_may_be_nested(readers):

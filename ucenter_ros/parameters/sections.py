@@ -83,7 +83,7 @@ def plain_value(text: str) -> Any:
 
 def load(text: str) -> Any:
     """The data of a parameter file's text, or of one value's."""
-    return yaml_data.load(text, plain_value, MAX_VALUES, repeats=True)
+    return yaml_data.load(text, plain_value, MAX_VALUES, as_rcl=True)
 
 
 def read_sections(path: str | Path) -> list[Section]:
@@ -156,6 +156,8 @@ def as_rcl_text(sections: list[Section]) -> str:
     """These sections in the narrow YAML that rcl parses, without what no parameter can hold."""
     lines = []
     for pattern, entries in merged(sections):
+        if pattern == "/**" and lines:
+            pattern = "/**/**"  # the same, but rcl does not move it up to join an earlier `-p`
         held = [f"{_text(name)}: {_text(value)}" for name, value in entries if holdable(value)]
         lines += [f'"{pattern}":', f"  {SECTION}:", *(f"    {line}" for line in held or ["{}"])]
     return "\n".join(lines) + "\n"
