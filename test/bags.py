@@ -65,6 +65,11 @@ def wrench(stamp, values, time):
     return Entry("/cmd_wrench", kind, time, {"header": header(stamp), "wrench": fields})
 
 
+def rates(stamp, values, time):
+    fields = {"header": header(stamp), "twist": {"angular": xyz(values)}}
+    return Entry("/cmd_rates", "geometry_msgs/msg/TwistStamped", time, fields)
+
+
 def goal(position, time, topic="/goal"):
     fields = {"header": header(time), "pose": {"position": xyz(position)}}
     return Entry(topic, "geometry_msgs/msg/PoseStamped", time, fields)

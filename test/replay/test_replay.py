@@ -49,6 +49,7 @@ def entries():
             log.append(bags.goal((-2, 0, 2), time - MS))
         if command:
             log.append(bags.wrench(command.stamp, command.wrench, time + 5 * MS))
+            log.append(bags.rates(command.stamp, command.rates, time + 5 * MS))
             rig.plant.command(command.wrench * (0.93, 1, 1, 1), command.rates)
         rig.plant.advance(0.01)
     return sorted(log, key=lambda entry: entry.time)

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from ucenter_ros.replay.player import Step
 
 RECORDINGS = "a bag's folder; one .mcap, .db3 or ROS 1 .bag file; a .ulg; or a .tlog"
-_ROLES = [role for role in ROLES if role != "cmd_rates"]
 
 
 def add_topics(parser: argparse.ArgumentParser, roles: Iterable[str]) -> None:
@@ -60,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="fly here, in the odometry's frame, instead of to the bag's goals",
     )  # fmt: skip
 
-    add_topics(parser, _ROLES)
+    add_topics(parser, ROLES)
 
     add = parser.add_argument_group("checking", "A difference exits 1, and damage 2.").add_argument
     add("--check", action="store_true", help="compare with the commands in the bag")

@@ -71,6 +71,7 @@ class Clock:
                 self.disorder += stamped <= 0
                 if -_REORDERED < stamped <= 0:
                     continue
+                self._backwards += logged < 0
                 if stamped > 0:
                     periods.append(stamped)
                     self.period = statistics.median_low(periods)
@@ -99,7 +100,6 @@ class Clock:
         """A stall through which other messages were logged is the odometry's own."""
         self._regular += 1
         self._hurried += logged < stamped / 10
-        self._backwards += logged < 0
         if logged > stamped + _STALL and witnessed:
             self._witnessed += 1
             self._witnessed_time += logged - stamped

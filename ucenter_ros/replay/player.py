@@ -140,12 +140,16 @@ class Player:
         """Tell the observer of the commands logged by then."""
         commands = self._timeline.commands
         while commands and commands[0].time < time:
-            stamp, logged, wrench = self._next_command()
+            command = self._next_command()
             if self.paired:
-                self._supervisor.applied(stamp, wrench)
+                self._apply(command)
             elif self._last:  # their stamps may mean anything, so they are placed by the log
-                stamp = (self._last.content.stamp or self._last.time) + logged - self._last.time
-                self._supervisor.applied(stamp, wrench)
+                last = self._last
+                self._apply(command, (last.content.stamp or last.time) + command.time - last.time)
+
+    def _apply(self, command: Recorded, stamp: int | None = None) -> None:
+        rates = self._timeline.rates.get(command.stamp) if command.stamp else None
+        self._supervisor.applied(command.stamp if stamp is None else stamp, command.values, rates)
 
     def _coast(self, until: int) -> Iterator[Step]:
         while self._ticked + _TICK < until:
@@ -169,9 +173,9 @@ class Player:
             self.began_in_flight |= self.heard == 1
             recorded = self._pair(answer)
             while (earlier := self._next_command()) is not answer:
-                self._supervisor.applied(earlier.stamp, earlier.values)
+                self._apply(earlier)
             command = self._reenact(event, answer)
-            self._supervisor.applied(stamp, recorded)
+            self._apply(answer)
         else:
             self.skipped += 1
             self._take_links()

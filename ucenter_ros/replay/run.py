@@ -57,11 +57,7 @@ def replay(
         goal, thrust_tolerance=thrust_tolerance, torque_tolerance=torque_tolerance, skip=skip
     )
     protect(out, bag, baseline, None if isinstance(params, Settings) else params)
-    asked = {
-        "cmd_rates": NONE,
-        **(topics or {}),
-        **({} if goal is None else {"goal": NONE, "path": NONE}),
-    }
+    asked = {**(topics or {}), **({} if goal is None else {"goal": NONE, "path": NONE})}
     with ExitStack() as stack:
         opened = stack.enter_context(open_recording(bag))
         choice = choose(opened, asked)

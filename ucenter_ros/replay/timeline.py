@@ -48,6 +48,7 @@ class Timeline:
         self.recorded = 0  # commands read so far
         self.ahead: deque[Event] = deque()
         self.commands: deque[Recorded] = deque(maxlen=_MAX_AHEAD)
+        self.rates: dict[int, np.ndarray] = {}  # the latest recorded ones, by their stamps
         self._as_written = False
         self.clock = Clock(self._logged({"cmd_wrench"}))
         if self.clock.disorder or self.clock.doubt:  # sorting by wrong times spoils the order
@@ -57,10 +58,14 @@ class Timeline:
             self.clock = written if self._as_written else self.clock
 
     def __iter__(self) -> Iterator[Event]:
-        for event in self.events(_CONVERSIONS.keys() - {"cmd_rates"}):
+        for event in self.events(_CONVERSIONS):
             if event.role == "cmd_wrench":
                 self.commands.append(event.content._replace(time=event.time))
                 self.recorded += 1
+            elif event.role == "cmd_rates":
+                self.rates[event.content.stamp] = event.content.values
+                if len(self.rates) > _MAX_AHEAD:
+                    del self.rates[next(iter(self.rates))]
             else:
                 self.ahead.append(event)
             while self.ahead and (
@@ -98,7 +103,8 @@ class Timeline:
             {*source.topics, *role_of}, self._as_written, unread
         ):
             if role := role_of.get(message.topic):
-                content = _CONVERSIONS[role](message.content) if role in roles else None
+                convert = _CONVERSIONS.get(role, lambda content: content)
+                content = convert(message.content) if role in roles else None
                 yield Event(role, message.time, content)
             if message.topic in source.topics:
                 yield from (Event("odom", *state) for state in read(message))

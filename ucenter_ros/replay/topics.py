@@ -79,6 +79,8 @@ def passed_over(recording: Recording, choice: Choice, asked: Asked) -> list[str]
         ]
         if kind in TRANSFORMS:
             names = [name for name in names if name.endswith(role)]
+        if role == "cmd_rates":  # most topics of its type are measurements
+            names = [name for name in names if "cmd" in name and "cmd_vel" not in name]
         if names and role not in choice.roles.values() and not asked.get(role):
             hints.append(f"not taken as '{role}' (see {option}): {', '.join(sorted(names))}")
     return hints

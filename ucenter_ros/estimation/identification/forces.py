@@ -1,0 +1,77 @@
+"""The thrust's gain and the drag, from the balance of forces over quarters of a second.
+
+    v' + g = lift x thrust x R e3 - R diag(drag) R^T v + wind + R tilt
+
+The wind is steady and level, and `tilt` allows for an attitude that is not quite the rotors'. Gusts
+count as outliers.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ucenter_ros.estimation.identification.actuators import Response
+from ucenter_ros.estimation.identification.channels import Channel
+from ucenter_ros.estimation.identification.measured import Measured, standard_errors
+from ucenter_ros.estimation.identification.stretches import GRAVITY, Signal, Stretch
+
+_SPAN = 0.25  # s
+_ROUNDS = 15
+_LEAST_NOISE = 0.02  # m/s^2
+_LIFT, _DRAG = 0, slice(1, 4)
+# The size that each unknown may have before the flight is seen: lift, drag, wind and tilt.
+_CALM = np.array([1e6, *[0.3] * 3, *[1e-3] * 4])
+_WINDY = np.array([1e6, *[1.0] * 3, *[2.0] * 2, *[0.3] * 2])
+
+
+class Forces(NamedTuple):
+    """`lift` is the acceleration for one unit of thrust. `drag` is for each body axis, in 1/s."""
+
+    lift: Measured
+    drag: tuple[Measured, ...]
+
+
+def fit_forces(stretches: Sequence[Stretch], thrust: Channel, response: Response) -> Forces:
+    """By least squares, reweighted to leave out what fits badly (Geman and McClure).
+
+    It starts from calm air. Of a flight that met wind in places, the calm part then decides.
+    """
+    spans = [_spans(*pair) for pair in zip(stretches, thrust.output(response), strict=True)]
+    groups = np.repeat(np.arange(len(spans)), [measured.size for measured, _ in spans])
+    measured, regressors = (np.concatenate(part) for part in zip(*spans, strict=True))
+    weights = np.ones(len(measured))
+    for prior in [_CALM] * _ROUNDS + [_WINDY] * _ROUNDS:
+        weighted = (regressors * weights[:, None, None]).reshape(-1, len(prior))
+        rows = np.vstack([weighted, np.diag(1 / prior)])
+        targets = np.r_[(measured * weights[:, None]).ravel(), np.zeros(len(prior))]
+        values = np.linalg.lstsq(rows, targets, rcond=None)[0]
+        misses = np.linalg.norm(measured - regressors @ values, axis=1)
+        noise = max(float(np.percentile(misses, 20)), _LEAST_NOISE)
+        weights = noise / (noise**2 + misses**2)
+    residuals = targets - rows @ values
+    groups = np.r_[groups, np.full(len(prior), -1)]
+    found = list(map(Measured, values.tolist(), standard_errors(rows, residuals, groups).tolist()))
+    return Forces(found[_LIFT], tuple(found[_DRAG]))
+
+
+def _spans(stretch: Stretch, impulse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean force per mass in each span (m, 3), and its regressors (m, 3, unknowns)."""
+    times, velocity = stretch.signals[Signal.VELOCITY]
+    steps = np.diff(times)[:, None, None]
+    rotations = stretch.rotations((times[1:] + times[:-1]) / 2)
+    in_body = np.einsum("nij,ni->nj", rotations, (velocity[1:] + velocity[:-1]) / 2)
+    regressors = np.concatenate(
+        [
+            rotations[..., 2:] * impulse[:, None, None],
+            -rotations * in_body[:, None] * steps,
+            np.eye(3)[:, :2] * steps,
+            rotations[..., :2] * steps,
+        ],
+        axis=2,
+    )
+    edges = np.unique(np.searchsorted(times, np.arange(times[0], times[-1] - _SPAN / 2, _SPAN)))
+    edges = edges[edges < len(steps)]
+    durations = np.add.reduceat(steps, edges)
+    change = np.add.reduceat(np.diff(velocity, axis=0), edges)
+    return change / durations[:, 0] + GRAVITY, np.add.reduceat(regressors, edges) / durations
