@@ -97,6 +97,8 @@ def test_a_name_is_shown_on_one_line_in_any_encoding():
         ("json", "[" * 100_000, "nested too deeply"),
         ("yaml", "a: 1\nb: 2\na: 3", "line 3, column 1: .* 'a' is given twice"),
         ("yaml", "a:\n\tb: 1", r"line 2, column 1: not YAML: .*'\\t'"),
+        ("yaml", "a:\xa01\nb: 2", "line 1 holds a no-break space"),
+        ("yaml", "```yaml\na: 1\n```", "line 1, column 1: .* nothing may begin with '`'"),
         ("yaml", "a: 1\nb: \x1a", "line 2: .* control character 0x1a"),
         ("yaml", "a: !!python/name:math.pi", "line 1, column 4: not YAML"),
         ("yaml", "a: !!bool perhaps", "a value cannot be read"),

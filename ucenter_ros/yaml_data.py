@@ -79,8 +79,7 @@ def load(
     except yaml.MarkedYAMLError as error:
         mark, problem = error.problem_mark, error.problem
         assert mark is not None
-        if text[mark.index : mark.index + 1] == "\t":
-            problem = "found the character '\\t'; indent with spaces"
+        problem = _unseen(text, mark) or problem
         place = f"line {mark.line + 1}, column {mark.column + 1}"
         raise YAMLFault(f"{place}: not YAML: {problem}") from error
     except (AttributeError, LookupError, OverflowError, ValueError) as error:  # a mistagged value
@@ -90,6 +89,20 @@ def load(
     if builder.aliased and _Extent().of(data)[0] > max_values:
         raise YAMLFault(f"its aliases stand for more than the limit of {max_values:,} values")
     return data
+
+
+def _unseen(text: str, mark: Any) -> str | None:
+    """The cause of an error, where the parser does not name it."""
+    found = text[mark.index : mark.index + 1]
+    if found == "\t":
+        return "found the character '\\t'; indent with spaces"
+    if found and found in "`@":
+        return f"nothing may begin with {found!r}"
+    first = max(mark.line - 1, 0)
+    for number, line in enumerate(text.split("\n", mark.line + 1)[first : mark.line + 1], first):
+        if "\xa0" in line.partition("#")[0]:
+            return f"line {number + 1} holds a no-break space; type a plain one"
+    return None
 
 
 def _refusal(event: Any, problem: str) -> yaml.MarkedYAMLError:

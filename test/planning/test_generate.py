@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import judge
 import numpy as np
@@ -18,7 +19,8 @@ from ray_support import ray_cluster
 from ucenter_ros.planning.dataset import DataSet, Recipe, open_dataset
 
 RECIPE = ["quadrotor", "--seed", "4", "--shard-size", "16", "--min-success", "0.9"]
-COMMAND = [sys.executable, "-m", "ucenter_ros.cli.main", "generate", *RECIPE]
+PROGRAM = [sys.executable, "-m", "ucenter_ros.cli.main", "generate"]
+COMMAND = [*PROGRAM, *RECIPE]
 
 
 def files(folder):
@@ -195,8 +197,11 @@ def test_a_ray_without_tokens_starts_no_cluster(generate, monkeypatch):
     assert code == 2 and "has no tokens" in printed
 
 
-def test_ray_on_loopback_gives_the_same_data_set(plain, tmp_path):
-    with ray_cluster() as (address, head):
+def test_ray_on_loopback_gives_the_same_data_set(plain, ucenter, tmp_path):
+    own = [str(Path(__file__).parents[2] / "examples/pendulum_model.py"), "--count", "4", "--out"]
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with ray_cluster(port) as (address, head):
         command = [*COMMAND, "--count", "70", "--out", tmp_path / "ray", "--ray", address]
         done = subprocess.run(command, capture_output=True, text=True, timeout=600)
         hosts = set()
@@ -206,6 +211,12 @@ def test_ray_on_loopback_gives_the_same_data_set(plain, tmp_path):
             except psutil.NoSuchProcess:
                 continue
             hosts |= {end.ip for c in connections for end in (c.laddr, c.raddr) if end}
+        # Last, since this cluster ends when its client leaves.
+        command = [*PROGRAM, *own, tmp_path / "client", "--ray", f"ray://127.0.0.1:{port}"]
+        client = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert client.returncode == 0, client.stderr
+    ucenter("generate", *own, tmp_path / "own")
+    assert files(tmp_path / "client") == files(tmp_path / "own")
     assert done.returncode == 0, done.stderr
     assert "Ray workers used: 2" in done.stdout
     assert files(tmp_path / "ray") == files(plain)

@@ -39,9 +39,11 @@ MODELS = {
 
 def find_model(name: object) -> Model:
     """The model of this name."""
-    if not isinstance(name, str) or name not in MODELS:
-        shown = name[:40] if isinstance(name, str) else fields.describe(name)
-        raise InputError(f"model: unknown model {shown!r}; {nearest(shown, MODELS)}")
+    if not isinstance(name, str):
+        raise InputError(f"model: expected {' or '.join(MODELS)}; got {fields.describe(name)}")
+    if name not in MODELS:
+        hint = nearest(name[:40].lower(), MODELS)
+        raise InputError(f"model: unknown model {name[:40]!r}; {hint}")
     return MODELS[name]
 
 

@@ -196,7 +196,7 @@ def _scene(given: Any, before: Scene, place: str, shared: bool) -> Scene:
         where = f"{place}[{index}]"
         shape = entry.get("shape", "sphere") if isinstance(entry, dict) else "sphere"
         if shape not in SHAPES:
-            hint = nearest(shape[:60], SHAPES) if isinstance(shape, str) else nearest("", SHAPES)
+            hint = nearest(shape[:60].lower() if isinstance(shape, str) else "", SHAPES)
             raise InputError(
                 f"{where}.shape: {fields.describe(shape)} is not a known shape; {hint}"
             )
