@@ -32,7 +32,7 @@ class Command(NamedTuple):
 
 
 class Bridge:
-    """Sends a setpoint only in answer to a fresh, finite command, and hands back without one."""
+    """Passes on each fresh, finite command, and hands back when there is none."""
 
     def __init__(self, link: Link, settings: BridgeSettings, log: Log) -> None:
         self.link = link
@@ -40,7 +40,7 @@ class Bridge:
         self.phase = ""  # the controller's
         self.throttle = Throttle(settings.throttle_time_constant)
         self._settings = settings
-        self._engagement = Engagement(link, log)
+        self._engagement = Engagement(link, log, self._part)
         self._commanded = -math.inf  # when the last good command came
         self._estimated = -math.inf  # and the last estimate
         self._delay = 0.0  # from an estimate to its command, smoothed
@@ -206,6 +206,13 @@ class Bridge:
         throttle = min(max(throttle, IDLE_THROTTLE), 1.0) * self._boost_undone()
         shares = [t / most for t, most in zip(command.torque, self.vehicle.max_torque, strict=True)]
         return Setpoint(throttle, swap_body(command.rates), swap_body(shares))
+
+    def _part(self) -> None:
+        """Stop turning, at hover throttle. ArduCopter's hold starts from the last throttle that it
+        was given, and after a low one it sinks by metres.
+        """
+        if self.throttle.hover:
+            self.link.fly(Setpoint(self.throttle.hover, _STILL, _STILL))
 
     def _boost_undone(self) -> float:
         """The factor that cancels ArduCopter's angle boost: the controller has allowed for tilt."""

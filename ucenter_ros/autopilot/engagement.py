@@ -7,6 +7,7 @@ for a ground station, and PX4 returns to offboard by itself once setpoints are b
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 
@@ -15,6 +16,7 @@ from ucenter_ros.autopilot.link import SET_MODE, Link, Log, Status
 from ucenter_ros.control.types import Level
 
 PRIMING = 0.2  # s of setpoints before offboard is asked for
+PARTING = 0.005  # s for the autopilot to take up the last setpoint, before its mode changes
 ASK_AGAIN, URGE_AGAIN = 0.4, 0.04  # s between repeats of a request, and of a hand-back
 ENTER_TIME, ARM_TIME, DISARM_TIME, LEAVE_TIME = 2.0, 3.0, 8.0, 3.0  # s until each is given up
 
@@ -42,11 +44,14 @@ class Request:
 
 
 class Engagement:
-    """Asks the link for modes and for arming. `update` moves it on."""
+    """Asks the link for modes and for arming. `update` moves it on.
 
-    def __init__(self, link: Link, log: Log) -> None:
+    `part` sends the last setpoint of a flight, just before the hand-back is asked for.
+    """
+
+    def __init__(self, link: Link, log: Log, part: Callable[[], None]) -> None:
         self.stage = Stage.OUT
-        self._link, self._log = link, log
+        self._link, self._log, self._part = link, log, part
         self._request = Request(done=True)
         self._since = self._ask_at = -math.inf
         self._arm = False
@@ -139,7 +144,9 @@ class Engagement:
     def _hand_back(self, why: str, grounded: bool, now: float, level: Level) -> None:
         # An autopilot that has not noticed the ground would spin up to hold its height.
         self._refuge = Mode.LAND if grounded else Mode.HOLD
-        self._go(Stage.LEAVING, now)
+        if self.stage is Stage.IN and self._link.in_offboard(now) and not grounded:
+            self._part()
+        self._go(Stage.LEAVING, now, first_ask=PARTING)
         self._leave(self._link.status(now), now)
         self._log(level, f"handing back to {self._link.name_of(self._refuge)}: {why}")
 

@@ -26,7 +26,7 @@ class BridgeSettings:
         100.0, "Hz", "The rate of odometry to ask for over MAVLink.", low=30.0, high=250.0
     )
     command_timeout: float = parameter(
-        0.08, "s", "Without a command for this long, the autopilot is asked to hold.",
+        0.07, "s", "Without a command for this long, the autopilot is asked to hold.",
         low=0.02, high=0.2,
     )  # fmt: skip
     hover_throttle: float = parameter(
@@ -57,15 +57,15 @@ class Px4Settings(BridgeSettings):
 def choose_bridge(
     connection: str, system_id: str = "", via: str = ""
 ) -> tuple[str, dict[str, Any]]:
-    """The executable and its parameters, for a launch's arguments. Empty ones set nothing."""
+    """The executable and its parameters, for a launch's arguments. The last two may be empty."""
     kind, _, link = connection.partition(":")
     over_dds = kind == "dds"
     if via and via != "rates" and not over_dds:
         raise InputError(f"via is {via!r}, but MAVLink carries only rates: connect over dds")
     given = {
-        "connection": (link or BridgeSettings.connection) if over_dds else connection,
         "system_id": int(system_id) if system_id.isdecimal() else system_id,
         "via": via if over_dds else "",
     }
     parameters = {name: value for name, value in given.items() if value != ""}
+    parameters["connection"] = (link or BridgeSettings.connection) if over_dds else connection
     return "ucenter_px4" if over_dds else "ucenter_mavlink", parameters

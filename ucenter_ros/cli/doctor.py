@@ -24,6 +24,9 @@ NODE_IMPORTS = "rclpy.lifecycle, nav_msgs.msg, visualization_msgs.msg, diagnosti
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--params", metavar="FILE", help="the node's parameter file")
+    parser.add_argument(
+        "--node", default="ucenter_mpc", help="its full name, if that file has several"
+    )
     parser.add_argument("--device", choices=runtime.DEVICES, help="in place of the file's")
     parser.add_argument(
         "--connection", help="check the link to an autopilot instead, as autopilot.launch.py has it"
@@ -35,9 +38,9 @@ def run(args: argparse.Namespace) -> int:
     if args.connection is not None:
         from ucenter_ros.cli.doctor_link import examine_connection
 
-        return show(examine_connection(args.connection, args.system_id, args.params))
-    settings = load_settings(args.params)
-    given = read_parameters(args.params, "ucenter_mpc") if args.params else {}
+        return show(examine_connection(args.connection, args.system_id, args.params, args.node))
+    settings = load_settings(args.params, args.node)
+    given = read_parameters(args.params, args.node) if args.params else {}
     if args.device:
         given["device"] = args.device
     own = {name: given[name] for name in declarations(NodeSettings) if name in given}

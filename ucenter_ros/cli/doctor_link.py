@@ -26,10 +26,13 @@ POLL = 0.005
 STEP = 0.005  # s that the controller is taken to need for a command
 
 
-def examine_connection(connection: str, system_id: str, params: str | None) -> Iterator[Finding]:
+def examine_connection(
+    connection: str, system_id: str, params: str | None, node: str
+) -> Iterator[Finding]:
     """It raises the streams and reads the parameters. No mode is asked for, and nothing is set."""
     bridge, given = choose_bridge(connection, system_id)
-    delay = load_settings(params).vehicle.command_delay if params else None
+    delay = load_settings(params, node).vehicle.command_delay if params else None
+    beside = "".join(node.rpartition("/")[:2]) + bridge  # in the controller's namespace
     said: list[str] = []
 
     def log(level: Level, text: str) -> None:
@@ -38,11 +41,11 @@ def examine_connection(connection: str, system_id: str, params: str | None) -> I
     with ExitStack() as stack:
         link: Link
         if bridge == "ucenter_px4":
-            settings = updated(Px4Settings(), _from_file(params, bridge, Px4Settings) | given)
+            settings = updated(Px4Settings(), _from_file(params, beside, Px4Settings) | given)
             link, poll = _over_dds(settings, log, stack)
             timeout = settings.command_timeout
         else:
-            plain = updated(BridgeSettings(), _from_file(params, bridge, BridgeSettings) | given)
+            plain = updated(BridgeSettings(), _from_file(params, beside, BridgeSettings) | given)
             port = stack.enter_context(closing(Port(plain.connection)))
             link = MavlinkLink(port, plain, log)
             poll, timeout = _reading(port, link, POLL), plain.command_timeout
