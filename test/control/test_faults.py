@@ -4,14 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
-from rig import PERIOD, Rig
+from rig import PERIOD, Rig, message
 
 from ucenter_ros.control import pilot
 from ucenter_ros.control.faults import TABLE
-from ucenter_ros.control.types import Goal, Level, Marker, Mode, TimedPath, Transform
+from ucenter_ros.control.types import Goal, Level, Marker, Mode, Phase, TimedPath, Transform
 from ucenter_ros.mpc.program import Program
 from ucenter_ros.mpc.robust import RobustMPC
 from ucenter_ros.sim.missions import hover
+from ucenter_ros.sim.plants.rotors import Truth
 from ucenter_ros.sim.wind import Wind
 
 
@@ -25,6 +26,10 @@ def altered(where, value):
 
 def shifted(where, by):
     return lambda odometry: altered(where, odometry.state[where] + by)(odometry)
+
+
+def aged(seconds):
+    return lambda odometry: odometry._replace(stamp=odometry.stamp - round(seconds * 1e9))
 
 
 def withheld(odometry):
@@ -140,6 +145,37 @@ def test_clock_jump(rig, seconds):
     assert np.allclose(rig.supervisor.plan.goal, (0, 0, 2), atol=0.05)
 
 
+def test_delay_too_long():
+    rig = Rig({"supervisor.max_rate": 25})
+    assert not any(rig.fly(60, aged(0.5))[3:])
+    assert "0.50 s old" in rig.faults()["delay_too_long"] and "odom_lost" not in rig.faults()
+    rig.supervisor.retune({"odom.measure_delay": False})
+    assert "ok" in rig.modes(10, aged(0.5))
+
+
+@pytest.mark.parametrize("twist", ["kept", "zeroed", "derived"])
+def test_odom_frozen(twist):
+    derive = "both" if twist == "derived" else "none"
+    rig = Rig({"odom.derive_twist": derive, "supervisor.max_rate": 50})
+    rig.supervisor.set_target(goal(30, 0, 2), rig.now)
+    rig.fly(200)
+    last = message(rig.plant.state, 0).state
+    assert np.linalg.norm(last[3:6]) > 3.3
+    if twist != "kept":
+        last[3:6] = last[10:] = 0
+    modes = rig.modes(100, altered(slice(13), last))
+    assert set(modes[1:]) == {None, "coast"} and not any(modes[42:])
+    assert {"odom_frozen", "odom_lost"} <= set(rig.faults())
+    assert np.linalg.norm(rig.plant.state[7:9]) < np.sin(0.2)
+    assert "ok" in rig.modes(5)
+
+
+def test_odom_slow():
+    rig = Rig({"odom.derive_twist": "both", "supervisor.odom_timeout": 0.3})
+    rig.fly(400, lambda odometry: odometry if odometry.stamp // PERIOD % 20 == 0 else None)
+    assert "too slow" in rig.faults()["odom_slow"]
+
+
 def test_odom_twist():
     rig = Rig()
 
@@ -223,7 +259,7 @@ def test_solve_slow(monkeypatch):
         (goal(np.nan, 0, 2), "not finite"),
         (Goal(np.zeros(3), np.inf), "not finite"),
         (line([101, 102], (np.nan, 0, 2)), "not finite"),
-        (line([0, 0, 0]), "not timed"),
+        (line([101, 102])._replace(velocities=np.full((2, 3), np.nan)), "velocity at point 0"),
         (line([101, 103, 102]), "pose 2"),
         (line([10, 20]), "ended 80.0 s ago"),
         (line(np.arange(100_001)), "limit"),
@@ -253,6 +289,78 @@ def test_target_frame():
     rig.fly(20)
     assert "given up" in rig.faults()["target_frame"]
     assert np.allclose(rig.supervisor.plan.goal, (0, 0.5, 2))
+
+
+def grounded(**truth):
+    parameters = {"flight.start": "ground", "supervisor.max_rate": 25}
+    rig = Rig(parameters, hover((0, 0, 0)), truth=Truth(**truth))
+    rig.fly(10)
+    return rig
+
+
+def test_target_waits():
+    rig = grounded()
+    rig.supervisor.set_target(goal(1, 0, 2), rig.now)
+    rig.fly(100)
+    assert "~/takeoff" in rig.faults()["target_waits"] and rig.plant.grounded
+    rig.supervisor.request("takeoff", rig.now)
+    rig.fly(700)
+    assert np.allclose(rig.position, (1, 0, 2), atol=0.1)
+    rig.supervisor.request("land", rig.now)
+    rig.supervisor.set_target(goal(5, 0, 2), rig.now)
+    assert "ignored" in rig.faults()["target_waits"]
+    rig.fly(200)
+    assert rig.supervisor.phase is Phase.LANDING and abs(rig.position[0] - 1) < 0.1
+
+
+def test_goal_on_ground():
+    rig = grounded()
+    rig.supervisor.request("takeoff", rig.now)
+    rig.supervisor.set_target(goal(2, 0, 0), rig.now)
+    rig.fly(800)
+    assert "~/land" in rig.faults()["goal_on_ground"]
+    assert np.allclose(rig.position, (2, 0, 0.3), atol=0.1) and not rig.plant.impact
+
+
+@pytest.mark.parametrize("seconds, began", [(0.025, -3.0), (0.0, 0.0), (1.5, 0.0)])
+def test_path_retimed(seconds, began):
+    """A U, stamped as a planner built it."""
+    rig, corners = Rig({"supervisor.max_rate": 25}), [(0, 0, 2), (6, 0, 2), (6, 2, 2), (0, 2, 2)]
+    shape = np.vstack([np.linspace(*leg, 167) for leg in itertools.pairwise(corners)])
+    times = rig.now + began + np.linspace(0, seconds, len(shape))
+    rig.supervisor.set_target(TimedPath(times, shape), rig.now)
+    flown = np.array([rig.fly(10) and rig.plant.state.copy() for _ in range(90)])
+    apart = np.linalg.norm(flown[:, None, :3] - shape, axis=2)
+    assert apart.min(axis=1).max() < 0.2 and apart.min(axis=0).max() < 0.3
+    assert 3 < np.linalg.norm(flown[:, 3:6], axis=1).max() < 4
+    assert [fault.code for fault in rig.supervisor.events()].count("path_retimed") == 1
+
+
+def test_trajectory_stale():
+    rig, ahead = Rig({"supervisor.max_rate": 25}), np.array([[1.0, 0, 0]])
+    for step in range(50):
+        point = TimedPath(np.zeros(1), (0, 0, 2) + 0.04 * step * ahead, velocities=ahead)
+        rig.supervisor.set_target(point, rig.now)
+        rig.fly(4)
+    assert np.allclose(rig.plant.state[[0, 3]], (2, 1), atol=0.1)
+    rig.fly(60)
+    assert "trajectory_stale" in rig.faults()
+    assert np.allclose(rig.supervisor.plan.goal, point.positions[0])
+
+
+def test_takeoff_failed():
+    rig = grounded(thrust=1e-3)
+    rig.supervisor.request("takeoff", rig.now)
+    commands = [command for command in rig.fly(600) if command]
+    assert "takeoff_failed" in [fault.code for fault in rig.supervisor.events()]
+    assert rig.supervisor.phase is Phase.GROUNDED and commands[-1].wrench[0] < 1
+
+
+def test_not_grounded():
+    rig = Rig({"flight.start": "ground", "supervisor.max_rate": 50}, hover((0, 0, 5)))
+    lowest = min(rig.fly(10) and rig.position[2] for _ in range(20))
+    assert "not_grounded" in [fault.code for fault in rig.supervisor.events()]
+    assert rig.supervisor.phase is Phase.FLYING and lowest > 4
 
 
 def test_goal_in_obstacle(rig):

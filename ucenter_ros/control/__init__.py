@@ -14,6 +14,7 @@ from ucenter_ros.control.types import (
     Marker,
     Mode,
     Odometry,
+    Phase,
     Report,
     TimedPath,
 )
@@ -31,6 +32,7 @@ __all__ = [
     "Marker",
     "Mode",
     "Odometry",
+    "Phase",
     "Report",
     "Settings",
     "Supervisor",

@@ -13,18 +13,23 @@ _TILT = 0.5  # rad, unless limits.tilt is less
 _CLIMB_GAIN = 3.0  # 1/s
 
 
+def rate_gain(period: float, settings: Settings) -> float:
+    """The fastest loop on body rates that the lag, the delay and the period of commands allow."""
+    vehicle = settings.vehicle
+    return min(0.8 / (vehicle.motor_time_constant + vehicle.command_delay + period), 16.0)
+
+
 def brake(
     state: np.ndarray, rest: np.ndarray, disturbance: np.ndarray, period: float, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The wrench, the body rates and the next point of rest.
 
-    Three nested loops, on velocity, tilt and rate, each slower than the one inside it. The
-    innermost is as fast as the vehicle's lag, delay and `period` between commands allow.
+    Three nested loops, on velocity, tilt and rate, each slower than the one inside it.
     `disturbance` is an acceleration and a torque.
     """
     vehicle, limits = settings.vehicle, settings.limits
-    rate_gain = min(0.8 / (vehicle.motor_time_constant + vehicle.command_delay + period), 16.0)
-    tilt_gain = rate_gain / 2.5
+    spin_gain = rate_gain(period, settings)
+    tilt_gain = spin_gain / 2.5
     gains = np.array([tilt_gain / 2.5, tilt_gain / 2.5, _CLIMB_GAIN])
 
     away = (state[:3] - rest).clip(-_LEASH, _LEASH)
@@ -41,7 +46,7 @@ def brake(
     rates = (tilt_gain * math.atan2(sine, z) * axis).clip(-fastest, fastest)
 
     inertia, spin = np.array(vehicle.inertia), state[10:]
-    torque = inertia * rate_gain * (rates - spin) + np.cross(spin, inertia * spin) - disturbance[3:]
+    torque = inertia * spin_gain * (rates - spin) + np.cross(spin, inertia * spin) - disturbance[3:]
     upright = poses.matrix(q)[8]
     lift = force[2] / upright if upright > 0.7 else force[2] * max(upright, 0.0) / 0.7**2
     return np.array([vehicle.mass * lift, *torque]), rates, state[:3] - away

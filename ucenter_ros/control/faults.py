@@ -34,13 +34,28 @@ TABLE = {
         WARN,
         "Stamps are steadily 30 ms older on arrival than `vehicle.command_delay` allows for, or "
         "one is older than `supervisor.odom_timeout`. Over 10 s is taken for another clock.",
-        "Flies on, since the clocks may merely differ. A real delay can crash the vehicle: add it "
-        "to `vehicle.command_delay`.",
+        "The usual age is compensated as a delay, unless it has always been over 1.5 s.",
+    ),
+    "delay_too_long": Row(
+        ERROR,
+        "The delay that the stamps or the vehicle's motion show is over `supervisor.max_delay`.",
+        "`silent`, until the stamps are younger; or, if the motion showed it, until `engaged` "
+        "turns false or the node is activated again.",
+    ),
+    "odom_frozen": Row(
+        WARN,
+        "A pose that was changing repeats bit for bit, under fresh stamps.",
+        "The messages are dropped, so the odometry goes stale and is lost.",
+    ),
+    "odom_slow": Row(
+        WARN,
+        "Body rates are derived from poses that come at under 8 Hz.",
+        "Flies on, but a wrench may not hold the vehicle: fly it by rates, or fuse an IMU.",
     ),
     "odom_jump": Row(
         WARN,
         "The position leaps by more than `odom.max_jump`, the attitude by more than 0.5 rad, or "
-        "the frame changes.",
+        "the frame changes; or `odom_reset` announces a reset.",
         "Dropped as a glitch. If three messages in a row agree, plans afresh from there.",
     ),
     "clock_jump": Row(
@@ -81,7 +96,7 @@ TABLE = {
     ),
     "target_refused": Row(
         ERROR,
-        "A goal or path is not finite; or a path is untimed, runs backwards, is already over or "
+        "A goal or path is not finite; or a path runs backwards, is already over or "
         "has more than 100,000 poses.",
         "The previous goal or path stands.",
     ),
@@ -89,6 +104,36 @@ TABLE = {
         ERROR,
         "The frame of a goal or path cannot be resolved.",
         "The previous one stands. The new one is tried for 3 s, and then given up.",
+    ),
+    "target_waits": Row(
+        WARN,
+        "A goal or path comes while the vehicle is on the ground, or landing.",
+        "On the ground it is kept for after `~/takeoff`. During a landing it is ignored.",
+    ),
+    "goal_on_ground": Row(
+        WARN,
+        "The goal is within 0.3 m of the height at which the vehicle last stood.",
+        "Hovers 0.3 m above that height. Only `~/land` lands.",
+    ),
+    "path_retimed": Row(
+        WARN,
+        "A path has no times, or needs over twice `limits.speed` on average.",
+        "Its shape is followed from now on, as fast as the limits allow.",
+    ),
+    "trajectory_stale": Row(
+        WARN,
+        "A stream of trajectory points stops for 0.5 s while it moves.",
+        "Its last point becomes the goal.",
+    ),
+    "takeoff_failed": Row(
+        ERROR,
+        "The vehicle does not rise within 2 s at 1.75 times its weight, or at full thrust.",
+        "Back to `grounded`, and idle thrust.",
+    ),
+    "not_grounded": Row(
+        ERROR,
+        "The phase is `grounded`, but the vehicle falls.",
+        "The phase becomes `flying`, and it holds its place.",
     ),
     "goal_in_obstacle": Row(
         WARN, "The goal is inside an obstacle or its margin.", "Flies to the nearest safe point."

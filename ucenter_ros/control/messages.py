@@ -32,6 +32,7 @@ def odometry(message: Any) -> Odometry:
         np.array(state, float),
         frame_name(message.header.frame_id),
         frame_name(message.child_frame_id),
+        [float(message.pose.covariance[7 * axis]) for axis in range(3)],
     )
 
 
@@ -51,6 +52,37 @@ def path(message: Any) -> TimedPath:
         np.array([_xyz(pose.pose.position) for pose in poses], float).reshape(-1, 3),
         None if None in yaws else np.array(yaws, float),
         frame_name(frame),
+    )
+
+
+def trajectory(message: Any) -> TimedPath:
+    """A trajectory_msgs/MultiDOFJointTrajectory, of whose joints the first is the vehicle.
+
+    Its times count from the header's stamp; from its arrival, if that is zero. Derivatives that
+    some point lacks, or that are zero throughout a path, are taken as not given.
+    """
+    points = message.points
+    nowhere = math.nan, math.nan, math.nan
+    places = [_xyz(p.transforms[0].translation) if len(p.transforms) else nowhere for p in points]
+    yaws = [_yaw(p.transforms[0].rotation) if len(p.transforms) else None for p in points]
+    start = nanoseconds(message.header.stamp)
+    times = np.array([(start + nanoseconds(p.time_from_start)) * 1e-9 for p in points])
+
+    def derivative(field: str) -> np.ndarray | None:
+        twists = [getattr(point, field) for point in points]
+        if not all(map(len, twists)):
+            return None
+        values = np.array([_xyz(twist[0].linear) for twist in twists], float)
+        return values if values.any() or len(points) == 1 else None
+
+    return TimedPath(
+        times,
+        np.array(places, float).reshape(-1, 3),
+        None if None in yaws else np.array(yaws, float),
+        frame_name(message.header.frame_id),
+        derivative("velocities"),
+        derivative("accelerations"),
+        relative=not start,
     )
 
 

@@ -5,16 +5,19 @@ from time import perf_counter
 
 import numpy as np
 
-from ucenter_ros.control.brake import brake
+from ucenter_ros.control.brake import brake, rate_gain
 from ucenter_ros.control.faults import Faults
+from ucenter_ros.control.phases import Throttle
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.types import Command, Mode, Obstacles
 from ucenter_ros.copying import Copyable
 from ucenter_ros.estimation.rotors import allocate
+from ucenter_ros.models.layout import ATTITUDE, RATES, TORQUE
 from ucenter_ros.models.vehicle import GRAVITY
 from ucenter_ros.mpc.plan import Plan
 from ucenter_ros.mpc.robust import RobustMPC
-from ucenter_ros.mpc.targets import Target
+from ucenter_ros.mpc.targets import Target, Vertical
+from ucenter_ros.world import poses
 
 
 class Pilot(Copyable):
@@ -37,6 +40,7 @@ class Pilot(Copyable):
         self._rest: np.ndarray | None = None
         self._disturbance = np.zeros(6)
         self._mean_seconds = 0.0
+        self._thrust: float | None = None  # the last, while on the ground
 
     def restart(self) -> None:
         """Forget the plan, whose coordinates no longer hold, but not the disturbance."""
@@ -44,10 +48,13 @@ class Pilot(Copyable):
         self.plan = self._rest = None
 
     def command(
-        self, stamp: int, period: float, state: np.ndarray, obstacles: Obstacles, target: Target,
-        faults: Faults,
+        self, stamp: int, period: float, state: np.ndarray, obstacles: Obstacles,
+        target: Target | Vertical | Throttle, faults: Faults,
     ) -> Command:  # fmt: skip
         """The answer to a state. `period` is the time since the last one."""
+        if isinstance(target, Throttle):
+            return self._on_ground(stamp, period, state, target)
+        self._thrust = None
         time = stamp * 1e-9
         plan, failure = self._solve(time, state, obstacles, target, faults)
         if plan is not None:
@@ -65,13 +72,30 @@ class Pilot(Copyable):
 
     def coast(self, stamp: int) -> Command:
         """The command for a time of which no state is known: the plan's, or else a hover's."""
+        if self._thrust is not None:
+            return self._bounded(stamp, np.array([self._thrust, 0, 0, 0]), np.zeros(3), Mode.COAST)
         if self.plan is not None:
             return self._bounded(stamp, *self.plan.command_at(stamp * 1e-9), Mode.COAST)
         return self._bounded(stamp, self._hover(), np.zeros(3), Mode.COAST)
 
+    def _on_ground(self, stamp: int, period: float, state: np.ndarray, order: Throttle) -> Command:
+        """The thrust as ordered, and only so much torque as keeps the attitude."""
+        if self._thrust is None:
+            self.mpc.hold_any_yaw()
+            self.plan = self._rest = None
+            self._disturbance = np.zeros(6)
+        self._thrust, self.solve_seconds = order.thrust, 0.0
+        torque = rates = np.zeros(3)
+        if order.attitude is not None:
+            gain = rate_gain(period, self.settings)
+            rates = gain / 2.5 * np.array(poses.turn(state[ATTITUDE].tolist(), order.attitude))
+            torque = gain * (rates - state[RATES]) * self.mpc.estimator.scale[TORQUE]
+        return self._bounded(stamp, np.array([order.thrust, *torque]), rates, Mode.OK)
+
     def _solve(
-        self, time: float, state: np.ndarray, obstacles: Obstacles, target: Target, faults: Faults
-    ) -> tuple[Plan | None, str]:
+        self, time: float, state: np.ndarray, obstacles: Obstacles, target: Target | Vertical,
+        faults: Faults,
+    ) -> tuple[Plan | None, str]:  # fmt: skip
         begun = perf_counter()
         try:
             plan = self.mpc.step(time, state, obstacles, target)

@@ -41,6 +41,29 @@ class SupervisorSettings:
         0.5, "s", "A live change of a weight or a limit takes effect gradually over this time.",
         low=0.0, high=10.0, live=True,
     )  # fmt: skip
+    max_delay: float = parameter(
+        0.3, "s", "With a longer delay from the odometry's stamp to the motors, it hands over.",
+        low=0.02, high=1.0, live=True,
+    )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class FlightSettings:
+    """Take-off and landing."""
+
+    start: str = parameter(
+        "air", "", "Where the vehicle is at first. On the ground it idles until ~/takeoff.",
+        choices=("air", "ground"),
+    )  # fmt: skip
+    takeoff_height: float = parameter(
+        1.5, "m", "Height to climb to, above the place of take-off.", low=0.2, high=120.0, live=True
+    )
+    landing_speed: float = parameter(
+        0.4, "m/s", "Speed of the descent to the ground.", low=0.15, high=1.5, live=True
+    )
+    idle_thrust: float = parameter(
+        0.1, "", "Thrust on the ground, as a share of the weight.", low=0.0, high=0.4, live=True
+    )
 
 
 @dataclass(frozen=True)
@@ -49,6 +72,7 @@ class Settings(Tuning):
 
     odom: OdometrySettings = OdometrySettings()
     supervisor: SupervisorSettings = SupervisorSettings()
+    flight: FlightSettings = FlightSettings()
 
     @property
     def expected(self) -> Expected:

@@ -12,21 +12,26 @@ from typing import Any
 import numpy as np
 
 from ucenter_ros.control.faults import Faults
+from ucenter_ros.control.phases import Order, Phases
 from ucenter_ros.control.pilot import Pilot
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.target_intake import Targets
 from ucenter_ros.control.types import (
     NO_OBSTACLES,
+    REQUESTS,
+    Answer,
     Command,
     Fault,
     Marker,
     Mode,
     Odometry,
+    Phase,
     Report,
     Resolver,
 )
 from ucenter_ros.copying import Copyable
 from ucenter_ros.estimation.gate import Gate
+from ucenter_ros.estimation.latency import Latency
 from ucenter_ros.estimation.odometry import Reading
 from ucenter_ros.estimation.twist import Twist
 from ucenter_ros.mpc.plan import Plan
@@ -37,6 +42,7 @@ from ucenter_ros.world.tracks import Tracks
 
 _FIRST_WAIT = 1.0  # s without any odometry before that is reported
 _JITTER = 0.75  # of a period, by which a message may come early and still be answered
+_ONWARD = 0.02  # s of vehicle.command_delay, at most, that are taken to follow the arrival
 
 
 class Supervisor(Copyable):
@@ -56,6 +62,7 @@ class Supervisor(Copyable):
         self._faults = Faults()
         self._pilot = Pilot(settings)
         self._tracks, self._targets = Tracks(resolve), Targets(resolve)
+        self._phases = Phases(settings.flight.start)
         self._now, self._lost = -math.inf, 0.0  # the latest `now`, and how far it has turned back
         self._heard: dict[str, float] = {}
         self.reset()
@@ -66,15 +73,26 @@ class Supervisor(Copyable):
         return None if self.mode is Mode.SILENT else self._pilot.plan
 
     @property
+    def phase(self) -> Phase:
+        return self._phases.phase
+
+    @property
+    def latency(self) -> float:
+        """The age of the odometry on arrival that is being compensated."""
+        return self._latency.seconds if self.settings.odom.measure_delay else 0.0
+
+    @property
     def solve_seconds(self) -> float:
         """How long the last solve took."""
         return self._pilot.solve_seconds
 
     def reset(self) -> None:
-        """Start a new flight, with the goal and the obstacles heard so far."""
+        """Start afresh, with the phase, the goal and the obstacles so far."""
         self.mode = Mode.WAITING
         self.state: np.ndarray | None = None  # as the last step saw it
-        self._gate, self._twist = Gate(), Twist()
+        self._gate, self._twist, self._latency = Gate(), Twist(), Latency()
+        self._handed_over = False  # for a delay, and not for lack of odometry
+        self._found_delay = 0.0  # that the vehicle showed, when it was too long
         self._answered: Reading | None = None
         self._fresh: float | None = None  # when usable odometry last came, or the wait began
         self._streak, self._due, self._rates = 0, -math.inf, np.zeros(3)
@@ -96,8 +114,34 @@ class Supervisor(Copyable):
     def set_target(self, target: Target, now: float) -> None:
         """Take a goal or a timed path."""
         self._heard["goal_age"] = self._advance(now)
+        if self.phase is Phase.LANDING:
+            self._faults.note("target_waits", "landing: the goal is ignored; call ~/hold first")
+            return
         self._targets.ask(target)
         self._targets.note_faults(self._faults)
+
+    def request(self, name: str, now: float) -> Answer:
+        """Ask for `takeoff`, `land` or `hold`."""
+        if name not in REQUESTS:
+            return Answer(False, f"unknown request {name!r}: choose from {', '.join(REQUESTS)}")
+        self._watch(self._advance(now))
+        if name == "takeoff" and self.phase is Phase.GROUNDED and self.mode is not Mode.OK:
+            return Answer(False, f"no usable odometry: the mode is {self.mode.value}")
+        return self._phases.request(name, self._targets)
+
+    def set_engaged(self, engaged: bool) -> None:
+        """Say whether the commands are being flown."""
+        self._phases.set_engaged(engaged, self._targets)
+        if not engaged:
+            self._found_delay = 0.0
+
+    def set_landed(self, landed: bool) -> None:
+        """Pass on the autopilot's land detector. It counts only while not engaged."""
+        self._phases.set_landed(landed)
+
+    def expect_jump(self, stamp: int) -> None:
+        """The estimator was reset: believe the odometry from `stamp` on, however far it leaps."""
+        self._gate.announced = stamp
 
     def edit_obstacles(self, markers: Iterable[Marker], now: float) -> None:
         """Take one MarkerArray."""
@@ -110,12 +154,17 @@ class Supervisor(Copyable):
 
         Without `rates`, they are taken to be those of our own last command.
         """
-        self._pilot.mpc.applied(stamp * 1e-9, wrench, self._rates if rates is None else rates)
+        if self._phases.engaged:
+            self._pilot.mpc.applied(stamp * 1e-9, wrench, self._rates if rates is None else rates)
 
-    def step(self, odometry: Odometry, now: float, answered: bool | None = None) -> Command | None:
+    def step(
+        self, odometry: Odometry, now: float, answered: bool | None = None,
+        latency: float | None = None,
+    ) -> Command | None:  # fmt: skip
         """The command for one odometry message, unless it is dropped or thinned out.
 
-        A replay says whether the recorded node `answered` it, which a bag's timing cannot tell.
+        A replay says whether the recorded node `answered` it, and the `latency` that it had
+        measured, which a bag's timing cannot tell.
         """
         clock, rules = self._advance(now), self.settings.supervisor
         silence = self._watch(clock)
@@ -123,6 +172,13 @@ class Supervisor(Copyable):
         if reading is None:
             return None
         self._fresh = self._heard["odom_age"] = clock
+        if "clock_jump" in self._gate.jumps:
+            self._latency = Latency()
+        self._latency.note(self._now - reading.stamp * 1e-9, clock)
+        if latency is not None:
+            self._latency.seconds = latency
+        if self._too_late():
+            return None
         if self.mode is Mode.SILENT and not answered:
             self._streak = 1 if silence > rules.odom_timeout else self._streak + 1
             if self._streak < rules.recovery_messages:
@@ -166,7 +222,31 @@ class Supervisor(Copyable):
         if plan := self.plan:
             for name in ("clearance", "plan_clearance", "defect", "primal", "dual"):
                 values[name] = getattr(plan, name)
-        return Report(self.mode, self._faults.current(), values, plan)
+            learned = self._pilot.mpc.estimator
+            values |= {"delay": learned.response.delay, "thrust_gain": learned.steady.gain}
+            values["gusts"] = learned.steady.gusts
+        return Report(self.mode, self._faults.current(), values, plan, self.phase)
+
+    @property
+    def _delay(self) -> float:
+        """From a stamp until its command acts, by the parameters and the stamps."""
+        told = self.settings.vehicle.command_delay
+        return max(told, self.latency + min(told, _ONWARD))
+
+    def _too_late(self) -> bool:
+        """Hand over, if the delay is too long to fly."""
+        most, found = self.settings.supervisor.max_delay, self._pilot.mpc.estimator.response.delay
+        if found > most and self.mode is Mode.OK:
+            self._found_delay = found
+        if self._delay > most:
+            cause = f"the odometry is {self.latency:.2f} s old on arrival (see odom.measure_delay)"
+        elif self._found_delay > most:
+            cause = f"the vehicle answers its commands {self._found_delay:.2f} s late"
+        else:
+            return False
+        self.mode, self._streak, self._handed_over = Mode.SILENT, 0, True
+        self._faults.note("delay_too_long", f"{cause}, past supervisor.max_delay: no commands")
+        return True
 
     def _advance(self, now: float) -> float:
         """The time on a clock that stands still when `now` turns back."""
@@ -187,7 +267,9 @@ class Supervisor(Copyable):
         elif self.mode is Mode.SILENT or age > rules.odom_timeout + rules.coast_time:
             if self.mode is not Mode.SILENT:
                 self.mode, self._streak = Mode.SILENT, 0
-            self._faults.note("odom_lost", "the odometry was lost: no commands until it is steady")
+            if age > rules.odom_timeout or not self._handed_over:
+                text = "the odometry was lost: no commands until it is steady"
+                self._faults.note("odom_lost", text)
         elif age > rules.odom_timeout:
             self.mode = Mode.COAST
             self._faults.note("odom_stale", f"no usable odometry for {age:.2f} s: coasting")
@@ -196,6 +278,7 @@ class Supervisor(Copyable):
     def _begin(self) -> None:
         """Someone else has been flying: nothing learned before holds."""
         self._pilot.reset()
+        self._phases.interrupted()
         self._break_off()
 
     def _break_off(self) -> None:
@@ -211,6 +294,7 @@ class Supervisor(Copyable):
             self._answered, self._due = None, -math.inf
             self._begin()
         else:
+            self._phases.jumped()
             self._break_off()
         self._gate.jumps.clear()
 
@@ -230,7 +314,10 @@ class Supervisor(Copyable):
         if elapsed > rules.odom_timeout + rules.coast_time:
             self._begin()
             elapsed = period
-        state = self._twist.state(reading, self._gate.previous, self.settings.odom, faults)
+        mpc, phases = self._pilot.mpc, self._phases
+        mpc.estimator.announce(self._delay)
+        acting = mpc.estimator if phases.airborne else None
+        state = self._twist.state(reading, self._gate.previous, self.settings.odom, faults, acting)
         if state is None:
             return None
         self._due = max(self._due, reading.stamp - round(_JITTER * period * 1e9))
@@ -245,7 +332,20 @@ class Supervisor(Copyable):
         if self.mode is Mode.WAITING:
             self._tracks.halt()  # as `reset` does, which a replay cannot see
         self._place_obstacles(reading)
-        target = self._targets.current(reading, self._now)
+        target: Order | Target | None = phases.order(
+            reading.stamp * 1e-9,
+            elapsed,
+            state,
+            self.settings,
+            mpc.estimator,
+            self._targets,
+            faults,
+        )
+        if target is None:
+            target = self._targets.current(reading, self._now, state, self.settings, phases.ground)
+        else:
+            self._targets.anchor(reading)
+        mpc.flown, mpc.position_sigma = phases.engaged, np.array(reading.sigma)
         self._tracks.note_faults(faults)
         self._targets.note_faults(faults)
         return self._send(
@@ -253,7 +353,7 @@ class Supervisor(Copyable):
         )
 
     def _send(self, command: Command) -> Command:
-        self.mode, self._rates = command.mode, command.rates
+        self.mode, self._rates, self._handed_over = command.mode, command.rates, False
         if not self._open_loop:
             self.applied(command.stamp, command.wrench)
         return command

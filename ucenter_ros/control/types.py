@@ -19,9 +19,12 @@ from ucenter_ros.world.poses import Resolver, Transform
 from ucenter_ros.world.solids import BOX, CYLINDER, ELLIPSOID, NO_OBSTACLES, Obstacles
 
 __all__ = [
-    "BOX", "CYLINDER", "ELLIPSOID", "NO_OBSTACLES", "Command", "Fault", "Goal", "Level", "Marker",
-    "Mode", "Obstacles", "Odometry", "Report", "Resolver", "TimedPath", "Transform",
+    "BOX", "CYLINDER", "ELLIPSOID", "NO_OBSTACLES", "Answer", "Command", "Fault", "Goal", "Level",
+    "Marker", "Mode", "Obstacles", "Odometry", "Phase", "Report", "Resolver",
+    "TimedPath", "Transform",
 ]  # fmt: skip
+
+REQUESTS = ("takeoff", "land", "hold")
 
 
 class Mode(str, Enum):
@@ -33,6 +36,23 @@ class Mode(str, Enum):
     BRAKE = "brake"
     COAST = "coast"
     SILENT = "silent"
+
+
+class Phase(str, Enum):
+    """Where a flight stands. STANDBY is in the air, while someone else flies."""
+
+    GROUNDED = "grounded"
+    TAKING_OFF = "taking_off"
+    FLYING = "flying"
+    LANDING = "landing"
+    STANDBY = "standby"
+
+
+class Answer(NamedTuple):
+    """To a request: whether it is being carried out, and what happens or why not."""
+
+    accepted: bool
+    message: str
 
 
 class Command(NamedTuple):
@@ -68,6 +88,7 @@ class Report:
     faults: tuple[Fault, ...] = ()
     values: dict[str, float] = field(default_factory=dict)
     plan: Plan | None = None
+    phase: Phase = Phase.FLYING
 
     @property
     def level(self) -> Level:

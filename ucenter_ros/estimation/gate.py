@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ucenter_ros.copying import Copyable
 from ucenter_ros.estimation.odometry import Odometry, Reading
 from ucenter_ros.estimation.settings import OdometrySettings
+from ucenter_ros.models.layout import ATTITUDE, POSITION, RATES, VELOCITY, Z
 from ucenter_ros.notes import Notebook
 from ucenter_ros.world import poses
 from ucenter_ros.world.poses import Floats
@@ -16,6 +17,9 @@ MAX_SPEED, MAX_RATE = 150.0, 100.0  # m/s and rad/s
 MAX_TURN = 0.5  # rad; a larger step in attitude, beyond what the fastest turn explains, is a jump
 MAX_LEAP = 1.0  # s by which stamps may outrun the node's clock from one message to the next
 _LATE = 0.03  # s by which the usual age of a message may exceed vehicle.command_delay
+_UNKNOWN = 100.0  # m^2; sources mark what they do not measure by a huge or a negative variance
+_TOUCHDOWN = 2.0  # m/s, at most
+_LIVELY = 10  # messages; a source that has not repeated a pose in so many never does
 _ACCELERATION, _TURN_RATE = 20.0, 20.0  # m/s^2 and rad/s that no flight is expected to exceed
 
 
@@ -38,7 +42,9 @@ class Gate(Copyable):
         self.last: Reading | None = None
         self.previous: Reading | None = None  # the one that `last` continues
         self.jumps: set[str] = set()  # codes of the jumps believed; the caller clears it
+        self.announced: int | None = None  # the stamp from which the source says it has jumped
         self._suspects: list[Reading] = []
+        self._changes = 0  # poses in a row that differed from the one before
         self._age = 0.0  # on arrival, over the last fifty messages or so
 
     def admit(
@@ -50,6 +56,14 @@ class Gate(Copyable):
             return None
         self._note_age(now - reading.stamp * 1e-9, expected, faults)
         previous = self.last
+        if self._frozen(reading):
+            if previous and reading.heard - previous.heard > expected.timeout / 2:
+                faults.note("odom_frozen", "the odometry repeats one pose under fresh stamps")
+            return None
+        if self.announced is not None and 0 <= (reading.stamp - self.announced) * 1e-9 < MAX_LEAP:
+            faults.note("odom_jump", "the estimator was reset: going on from there")
+            self.jumps.add("odom_jump")
+            self.announced = previous = None
         if previous and (objection := _objection(previous, reading, expected)):
             code, text = objection
             if code == "odom_order":
@@ -67,8 +81,21 @@ class Gate(Copyable):
             self.jumps.add(code)
             previous = self._suspects[-2]
         self._suspects.clear()
+        self._changes = self._changes + 1 if previous and not _same_pose(previous, reading) else 0
         self.previous, self.last = previous, reading
         return reading
+
+    def _frozen(self, reading: Reading) -> bool:
+        """Whether the pose repeats bit for bit, though nothing stops that suddenly."""
+        before, last = self.previous, self.last
+        if not (before and last and _same_pose(last, reading) and reading.stamp > last.stamp):
+            return False
+        dt = (last.stamp - before.stamp) * 1e-9
+        change = math.dist(before.position, last.position)
+        change += math.hypot(*poses.turn(before.attitude, last.attitude))
+        # Exact odometry comes to rest smoothly, and rounded odometry repeats itself often.
+        moving = change > 0.5 * dt or (change > 1e-5 and self._changes >= _LIVELY)
+        return moving and not _touched_down(before, last, reading)
 
     def _note_age(self, age: float, expected: Expected, faults: Notebook) -> None:
         if not 0 <= age < OTHER_CLOCK:
@@ -87,7 +114,7 @@ class Gate(Copyable):
 
 def _read(odometry: Odometry, now: float, expected: Expected, faults: Notebook) -> Reading | None:
     state, derived = odometry.state.tolist(), expected.odom.derive_twist
-    position, linear, q, angular = state[:3], state[3:6], state[6:10], state[10:]
+    position, linear, q, angular = state[POSITION], state[VELOCITY], state[ATTITUDE], state[RATES]
     if not poses.within(position):
         flaw = f"position is {_shown(position)}"
     elif not 0.8 <= math.hypot(*q) <= 1.2:
@@ -104,9 +131,27 @@ def _read(odometry: Odometry, now: float, expected: Expected, faults: Notebook) 
             faults.note("odom_unstamped", "the odometry has no stamp: using its time of arrival")
             stamp = round(now * 1e9)
         frames = odometry.frame, odometry.child_frame
-        return Reading(stamp, faults.time, position, poses.unit(q), linear, angular, *frames)
+        sigma = [math.sqrt(v) if 0 < v < _UNKNOWN else 0.0 for v in odometry.variance]
+        return Reading(stamp, faults.time, position, poses.unit(q), linear, angular, *frames, sigma)
     faults.note("odom_invalid", f"the odometry's {flaw}")
     return None
+
+
+def _same_pose(a: Reading, b: Reading) -> bool:
+    return a.position == b.position and a.attitude == b.attitude and a.frame == b.frame
+
+
+def _touched_down(before: Reading, last: Reading, new: Reading) -> bool:
+    """Whether a simulated ground has stopped a descent dead. A frozen source keeps its twist."""
+    fell = before.position[Z] - last.position[Z]
+    slid = math.dist(before.position[:Z], last.position[:Z])
+    if not slid < fell < _TOUCHDOWN * (last.stamp - before.stamp) * 1e-9:
+        return False
+    if not any(before.linear):  # poses alone, of which only exact ones fall so straight
+        return slid < 0.05 * fell
+    return math.hypot(*new.linear) < math.hypot(*before.linear) / 4 or (
+        not any(new.angular) and math.dist(new.linear, before.linear) > 0.1
+    )
 
 
 def _objection(last: Reading, new: Reading, expected: Expected) -> tuple[str, str] | None:

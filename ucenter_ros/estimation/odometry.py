@@ -8,12 +8,16 @@ from ucenter_ros.world.poses import Floats
 
 
 class Odometry(NamedTuple):
-    """One message as it came. `state` is [position, linear twist, quaternion, angular twist]."""
+    """One message as it came. `state` is [position, linear twist, quaternion, angular twist].
+
+    `variance` is the position's, along each axis of the frame.
+    """
 
     stamp: int
     state: np.ndarray
     frame: str = ""
     child_frame: str = ""
+    variance: Floats = (0.0, 0.0, 0.0)
 
 
 class Reading(NamedTuple):
@@ -27,3 +31,4 @@ class Reading(NamedTuple):
     angular: Floats
     frame: str
     child_frame: str
+    sigma: Floats = (0.0, 0.0, 0.0)  # of the position; zero where it is not known

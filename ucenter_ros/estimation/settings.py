@@ -18,11 +18,15 @@ class OdometrySettings:
         choices=("none", "linear", "angular", "both"), live=True,
     )  # fmt: skip
     derive_time_constant: float = parameter(
-        0.01, "s", "Smoothing of a derived twist.", low=0.0, high=0.5, live=True
+        0.01, "s", "Least smoothing of a derived twist.", low=0.0, high=0.5, live=True
     )
     max_jump: float = parameter(
         0.5, "m", "A position further than this from where the vehicle should be is a jump.",
         low=0.01, high=1e3, live=True,
+    )  # fmt: skip
+    measure_delay: bool = parameter(
+        True, "", "Take the age of the stamps as a delay, and compensate it. Turn it off if they "
+        "are on a clock that is near the node's but not synchronised with it.", live=True,
     )  # fmt: skip
 
 

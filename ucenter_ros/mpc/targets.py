@@ -17,7 +17,7 @@ class TimedPath(NamedTuple):
     """Where to be, and when: times (n,), positions (n, 3) and optionally yaws (n,).
 
     Velocities and accelerations (n, 3) are in the path's frame. Those that are not given are taken
-    from the positions.
+    from the positions. The times count from its arrival if it is `relative`, or if the first is 0.
     """
 
     times: np.ndarray
@@ -26,6 +26,7 @@ class TimedPath(NamedTuple):
     frame: str = ""
     velocities: np.ndarray | None = None
     accelerations: np.ndarray | None = None
+    relative: bool = False
 
 
 Target = Goal | TimedPath

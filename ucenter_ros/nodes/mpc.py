@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, TwistStamped, WrenchStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from ucenter_ros import runtime
@@ -17,6 +18,7 @@ from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.types import Command, Level, Marker
 from ucenter_ros.nodes import outbound, process
 from ucenter_ros.nodes.displays import Displays
+from ucenter_ros.nodes.flight import Flight
 from ucenter_ros.nodes.frames import Frames
 from ucenter_ros.nodes.inlet import Inlet
 from ucenter_ros.nodes.managed import ManagedNode
@@ -50,6 +52,7 @@ class MpcNode(ManagedNode):
         self._held.callback(delattr, self, "_supervisor")
         self._compilations = self._held.enter_context(runtime.count_compilations())
         self._displays = self._held.enter_context(closing(Displays(self, settings)))
+        self._flight = self._held.enter_context(closing(Flight(self, self._supervisor, self._now)))
         self._connect()
         # A full collection would walk all of JAX's objects, for longer than several steps.
         gc.collect()
@@ -68,6 +71,7 @@ class MpcNode(ManagedNode):
             ),
             Inlet(self, PoseStamped, "goal", self._on_goal, depth=10),
             Inlet(self, Path, "path", self._on_path, depth=10),
+            Inlet(self, MultiDOFJointTrajectory, "trajectory", self._on_trajectory, depth=10),
         ]
         for inlet in self._inlets:
             self._held.callback(inlet.close)
@@ -113,7 +117,11 @@ class MpcNode(ManagedNode):
     def _on_path(self, message: Path) -> None:
         self._supervisor.set_target(messages.path(message), self._now())
 
+    def _on_trajectory(self, message: MultiDOFJointTrajectory) -> None:
+        self._supervisor.set_target(messages.trajectory(message), self._now())
+
     def _send(self, command: Command) -> None:
+        self._flight.before_command(command.stamp)
         frame = self._supervisor.child_frame
         wrench = outbound.put_header(WrenchStamped(), command.stamp, frame)
         wrench.wrench.force.z = float(command.wrench[0])
@@ -124,7 +132,7 @@ class MpcNode(ManagedNode):
         self._rates.publish(rates)
 
     def _report(self) -> None:
-        for inlet in self._inlets:
+        for inlet in (*self._inlets, *self._flight.inlets):
             inlet.adapt()
         for fault in self._supervisor.events():
             if fault.level == Level.ERROR:

@@ -73,6 +73,7 @@ def diagnostics(report: Report, name: str, more: Mapping[str, Any], stamp: int) 
     """One status: the mode, each fault under its code, and the figures."""
     pairs = {
         "mode": report.mode.value,
+        "phase": report.phase.value,
         **{f"fault.{fault.code}": fault.message for fault in report.faults},
         **{key: f"{value:.6g}" for key, value in report.values.items()},
         **more,

@@ -1,0 +1,134 @@
+"""Making a path ready to follow: its velocities, a time for a mere shape, a stream's future."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ucenter_ros.mpc.targets import TimedPath
+
+STREAM_TIMEOUT = 0.5  # s without a point, after which the last one is a goal
+_DENSE = 0.55  # s; poses further apart are the corners of straight legs
+_SMOOTH = 0.05  # s; closer poses are not all needed, and their rounding would be amplified
+_SPACING, _MOST_POINTS = 0.1, 20_000  # m between the points of a retimed shape
+_BEND = 3  # points to each side, over which its curvature is taken
+_MEMORY = 0.6  # s for which a streamed acceleration is taken to last
+_FUTURE = np.arange(0, 8.01, 0.05)
+
+
+def with_velocities(path: TimedPath) -> TimedPath:
+    """Dense poses are taken as samples of a smooth curve."""
+    steps = np.diff(path.times)
+    if path.velocities is not None or len(steps) < 3 or not 0 < np.median(steps) <= _DENSE:
+        return path
+    since = path.times - path.times[0]
+    knots = np.unique(np.floor(since / _SMOOTH + 1e-3), return_index=True)[1]
+    if len(knots) < 4:
+        return path
+    velocities = CubicSpline(since[knots], path.positions[knots])(since, 1)
+    # A long leg or a pause among them stays straight: its ends take its own velocity.
+    for leg in np.flatnonzero(steps > 2 * _DENSE):
+        velocities[leg : leg + 2] = (path.positions[leg + 1] - path.positions[leg]) / steps[leg]
+    return path._replace(velocities=velocities)
+
+
+def length(path: TimedPath) -> float:
+    return float(np.linalg.norm(np.diff(path.positions, axis=0), axis=1).sum())
+
+
+def retimed(
+    path: TimedPath,
+    time: float,
+    position: np.ndarray,
+    velocity: np.ndarray,
+    pace: tuple[float, float],
+) -> TimedPath:
+    """The path's shape from the vehicle on, at `pace`, a speed and an acceleration."""
+    places, arcs = _spaced(path.positions)
+    yaws = (
+        None if path.yaws is None else np.interp(arcs, _arcs(path.positions), np.unwrap(path.yaws))
+    )
+    first = _joining(places, position)
+    corners = np.vstack([position, places[first:]])
+    places, arcs = _spaced(corners)
+    if yaws is not None:
+        yaws = np.interp(arcs, _arcs(corners), np.append(yaws[first], yaws[first:]))
+    (fastest, acceleration), step = pace, max(arcs[1], 1e-6)
+
+    padded = np.pad(places, ((_BEND, _BEND), (0, 0)), mode="reflect", reflect_type="odd")
+    bent = padded[2 * _BEND :] - 2 * places + padded[: -2 * _BEND]
+    curvature = np.linalg.norm(bent, axis=1) / (_BEND * step) ** 2
+    squares = np.minimum(fastest**2, acceleration / (curvature + 1e-9))
+    squares[0] = min(squares[0], max(velocity @ (places[1] - places[0]) / step, 0.0) ** 2)
+    squares[-1] = 0
+    # v^2 may change by 2 a s over a distance s, forwards and backwards.
+    gain = 2 * acceleration * arcs
+    squares = np.minimum.accumulate(squares - gain) + gain
+    squares = np.minimum.accumulate((squares + gain)[::-1])[::-1] - gain
+    speeds = np.sqrt(np.maximum(squares, 0))
+    seconds = 2 * step / np.maximum(speeds[1:] + speeds[:-1], 0.05)
+    return TimedPath(time + np.append(0, seconds.cumsum()), places, yaws, path.frame)
+
+
+def continued(point: TimedPath, before: TimedPath | None, time: float) -> TimedPath:
+    """A streamed point at `time`, and a smooth guess at where the stream goes from there.
+
+    `before` is the last such guess, which gives the jerk and the yaw's rate. The acceleration
+    starts with that jerk, and dies away.
+    """
+    assert point.velocities is not None
+    (place,), (velocity,) = point.positions, point.velocities
+    given = point.accelerations
+    acceleration, jerk, spin = np.zeros(3) if given is None else given[0], np.zeros(3), 0.0
+    if before is not None and 1e-3 < (dt := time - before.times[0]) < STREAM_TIMEOUT:
+        assert before.velocities is not None and before.accelerations is not None
+        share = -np.expm1(-dt / 0.03)
+        was = before.accelerations[0]
+        if given is None:
+            acceleration = was + share * ((velocity - before.velocities[0]) / dt - was)
+        else:
+            last_jerk = _first_jerk(before.accelerations)
+            jerk = last_jerk + share * ((acceleration - was) / dt - last_jerk)
+        if point.yaws is not None and before.yaws is not None:
+            turned = (point.yaws[0] - before.yaws[0] + np.pi) % (2 * np.pi) - np.pi
+            last_spin = (before.yaws[1] - before.yaws[0]) / _FUTURE[1]
+            spin = last_spin + share * (turned / dt - last_spin)
+
+    # a(t) = (a + b t) exp(-t / m), and its two integrals
+    t, m = _FUTURE[:, None], _MEMORY
+    b, fade = jerk + acceleration / m, np.exp(-t / m)
+    final = m * acceleration + m**2 * b
+    velocities = velocity + final * (1 - fade) - m * b * t * fade
+    shortfall = m * (final + m**2 * b) * (1 - fade) - m**2 * b * t * fade
+    positions = place + (velocity + final) * t - shortfall
+    yaws = None if point.yaws is None else point.yaws[0] + spin * _FUTURE
+    accelerations = (acceleration + b * t) * fade
+    return TimedPath(time + _FUTURE, positions, yaws, point.frame, velocities, accelerations)
+
+
+def _first_jerk(accelerations: np.ndarray) -> np.ndarray:
+    """That with which `continued` began these."""
+    first, second, t = *accelerations[:2], _FUTURE[1]
+    return (second * np.exp(t / _MEMORY) - first) / t - first / _MEMORY
+
+
+def _arcs(corners: np.ndarray) -> np.ndarray:
+    return np.append(0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum())
+
+
+def _spaced(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points evenly along the legs, and how far along each is."""
+    along = _arcs(corners)
+    arcs = np.linspace(0, along[-1], min(int(along[-1] / _SPACING) + 3, _MOST_POINTS))
+    return np.column_stack([np.interp(arcs, along, axis) for axis in corners.T]), arcs
+
+
+def _joining(places: np.ndarray, position: np.ndarray) -> int:
+    """Where the vehicle joins a shape: at its first close pass, or else at its start.
+
+    A planner sends its path again and again, from a start that the vehicle has left behind.
+    """
+    away = np.linalg.norm(places - position, axis=1)
+    close = np.flatnonzero(away < 1.0)
+    if not len(close):
+        return 0
+    first_pass = close[: np.append(np.diff(close) > 1, True).argmax() + 1]
+    return min(int(first_pass[away[first_pass].argmin()]) + _BEND, len(places) - 1)
