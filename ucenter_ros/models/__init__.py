@@ -2,3 +2,7 @@
 
 `vehicle` declares the airframe's parameters, and `layout` names the parts of its state.
 """
+
+from ucenter_ros.models.vehicle import GRAVITY, VehicleSettings
+
+__all__ = ["GRAVITY", "VehicleSettings"]
