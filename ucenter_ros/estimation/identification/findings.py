@@ -20,6 +20,7 @@ _ENOUGH = {
     "max_torque": (0.1, 0.0),
     "rate_gain": (0.125, 0.0),
 }
+_EARLY = 0.005  # s by which a sample's stamp may follow the command itself
 _CALM = "the commands changed too little or too slowly"
 _UNBALANCED = "the thrust does not balance the motion: the air was too gusty"
 _DECLARED = declarations(VehicleSettings)
@@ -66,6 +67,8 @@ def findings(
 def _timing(fit: Fit, autopilot: Autopilot | None) -> Iterator[Finding]:
     doubt = _unless(fit.explains_turns or fit.explained(0) >= MIN_EXPLAINED)
     delay, remark = fit.timing.delay, ""
+    if delay.value < -max(3 * delay.error, _EARLY):
+        doubt = doubt or "the motion comes before its commands, so their stamps are wrong"
     if autopilot:
         remark = f"{delay.value:.3f} s on board, and --link-delay"
         delay = Measured(max(delay.value, 0.0) + autopilot.link_delay, delay.error)

@@ -18,7 +18,7 @@ from ucenter_ros.estimation.identification.stretches import Signal, Stretch
 from ucenter_ros.estimation.identification.timing import Timing, fit_slope, fit_timing
 
 MIN_STRETCHES = 3
-MIN_EXPLAINED = 0.3  # of an acceleration in the trial, below which its fit is not believed
+MIN_EXPLAINED = 0.3  # of an acceleration, below which its fit is not believed
 _SMOOTHING = 0.08  # s over which the trial's accelerations are taken
 _DECISIVE = 10.0  # in the log of the odds
 _WIDE = 0.5  # m/s^2
@@ -26,14 +26,14 @@ _INSTANT = Response(0.0, 1e-4, 1e4)
 
 
 class Curve(NamedTuple):
-    """One channel's acceleration in the liveliest stretch that was not fitted."""
+    """One channel's acceleration in the liveliest of some stretches."""
 
     name: str
     times: np.ndarray  # on the flight's clock
     measured: np.ndarray
     fitted: np.ndarray
     instant: np.ndarray  # with no delay and no lag
-    explained: float  # share of the measured variance, over all the stretches not fitted
+    explained: float  # share of the measured variance, over all of them
 
 
 class Fit(NamedTuple):
@@ -44,13 +44,14 @@ class Fit(NamedTuple):
     torque_slopes: tuple[Measured, ...]  # none if the torques were not what it flew by
     by_rates: bool
     certain: bool  # whether the flight could tell rates from torques
-    curves: list[Curve]
+    curves: list[Curve]  # of the trial
+    overall: list[Curve]  # of the whole flight, since the trial alone may have been calm
     fitted: int  # stretches
     tried: int
 
     def explained(self, channel: int) -> float:
-        """Of thrust, roll, pitch or yaw in the trial."""
-        return self.curves[channel].explained if channel < len(self.curves) else 0.0
+        """Of thrust, roll, pitch or yaw."""
+        return self.overall[channel].explained if channel < len(self.overall) else 0.0
 
     @property
     def explains_turns(self) -> bool:
@@ -59,7 +60,7 @@ class Fit(NamedTuple):
     @property
     def contradicted(self) -> bool:
         """Whether the thrust asked swings widely, and the motion follows none of the commands."""
-        thrust = self.curves[0]
+        thrust = self.overall[0]
         return thrust.fitted.std() > _WIDE and thrust.explained < 0 and not self.explains_turns
 
 
@@ -73,8 +74,8 @@ def fit(
     of faster ones.
     """
     ranked = sorted(stretches, key=Stretch.liveliness, reverse=True)
-    trial = ranked[1::4]
-    used = [stretch for rank, stretch in enumerate(ranked) if rank % 4 != 1]
+    trial = ranked[2::4]
+    used = [stretch for rank, stretch in enumerate(ranked) if rank % 4 != 2]
     thrust = Innovations(thrust_channel(used, held))
     torques = list(map(Innovations, turn_channels(used, Signal.TORQUE, held)))
     # Yaw is weak, soon saturates, and has its own gain in an autopilot.
@@ -98,13 +99,19 @@ def fit(
         timing = timing._replace(rate_gain=UNKNOWN)
 
     torque_slopes = tuple(fit_slope(channel, response) for channel in torques)
-    tried = [thrust_channel(trial, held)]
-    tried += turn_channels(trial, Signal.TORQUE if torques else Signal.RATES, held)
     forces = fit_forces(used, thrust.channel, response)
     coefficients = [np.array([forces.lift.value, forces.drag[2].value])]
     coefficients += [model.regress(response)[2] for model in torques or rates]
-    curves = [_curve(*pair, trial, response) for pair in zip(tried, coefficients, strict=False)]
-    return Fit(timing, forces, torque_slopes, bool(rates), certain, curves, len(used), len(trial))
+
+    def curves(part: Sequence[Stretch]) -> list[Curve]:
+        turns = turn_channels(part, Signal.TORQUE if torques else Signal.RATES, held)
+        pairs = zip([thrust_channel(part, held), *turns], coefficients, strict=False)
+        return [_curve(*pair, part, response) for pair in pairs]
+
+    trials = curves(trial), curves(ranked), len(used), len(trial)
+    found = Fit(timing, forces, torque_slopes, bool(rates), certain, *trials)
+    # Turns that only answer the gyro's noise would give the controller's timing, not the vehicle's.
+    return found if found.explains_turns else found._replace(timing=fit_timing([thrust]))
 
 
 def _timing(thrust: Innovations, turns: list[Innovations]) -> tuple[Timing, float]:

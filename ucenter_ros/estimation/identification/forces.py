@@ -1,9 +1,9 @@
 """The thrust's gain and the drag, from the balance of forces over quarters of a second.
 
-    v' + g = lift x thrust x R e3 - R diag(drag) R^T v + wind + R tilt
+    v' + g = lift x thrust x R e3 - R diag(drag) R^T v + wind + R (tilt + glide)
 
-The wind is steady and level, and `tilt` allows for an attitude that is not quite the rotors'. Gusts
-count as outliers.
+The wind is steady and level. `tilt` allows for an attitude that is not quite the rotors', and
+`glide` for their greater lift in forward flight. Gusts count as outliers.
 """
 
 from collections.abc import Sequence
@@ -20,9 +20,9 @@ _SPAN = 0.25  # s
 _ROUNDS = 15
 _LEAST_NOISE = 0.02  # m/s^2
 _LIFT, _DRAG = 0, slice(1, 4)
-# The size that each unknown may have before the flight is seen: lift, drag, wind and tilt.
-_CALM = np.array([1e6, *[0.3] * 3, *[1e-3] * 4])
-_WINDY = np.array([1e6, *[1.0] * 3, *[2.0] * 2, *[0.3] * 2])
+# The size that each unknown may have before the flight is seen: lift, drag, wind, tilt and glide.
+_CALM = np.array([1e6, *[0.3] * 3, *[1e-3] * 4, 0.02])
+_WINDY = np.array([1e6, *[1.0] * 3, *[2.0] * 2, *[0.3] * 2, 0.02])
 
 
 class Forces(NamedTuple):
@@ -67,6 +67,7 @@ def _spans(stretch: Stretch, impulse: np.ndarray) -> tuple[np.ndarray, np.ndarra
             -rotations * in_body[:, None] * steps,
             np.eye(3)[:, :2] * steps,
             rotations[..., :2] * steps,
+            rotations[..., 2:] * np.sum(in_body[:, :2] ** 2, axis=1)[:, None, None] * steps,
         ],
         axis=2,
     )
