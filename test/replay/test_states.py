@@ -159,6 +159,14 @@ def test_a_damaged_log_is_read_as_far_as_it_goes_and_says_so(tmp_path, form, nam
                 assert str(path) in str(error)
 
 
+@pytest.mark.parametrize("field", [b"float[3] q", b"float    q", b"flaot[4] q", b"float[4] p"])
+def test_a_ulog_with_other_fields_is_refused(tmp_path, field):
+    path = ulog(tmp_path / "log.ulg", flight(20))
+    path.write_bytes(path.read_bytes().replace(b"float[4] q", field))
+    with pytest.raises(InputError, match="(?s)it has no odometry.*vehicle_attitude"):
+        read(path)
+
+
 @pytest.mark.parametrize(
     "content, said",
     [

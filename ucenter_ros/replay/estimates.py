@@ -24,6 +24,10 @@ _WHOLE = {
     "vehicle_odometry": frames.from_vehicle_odometry,
     "ODOMETRY": frames.from_odometry,
 }
+_ODOMETRY_FIELDS = (
+    "timestamp_sample position[3] q[4] velocity_frame velocity[3] angular_velocity[3] "
+    "position_variance[3] orientation_variance[3] velocity_variance[3] reset_counter"
+)
 _MAX_WAITING = 4000  # samples
 
 Reader = Callable[[Message], Iterator[tuple[int, Estimate]]]
@@ -82,7 +86,7 @@ def parts(message: Message) -> Iterator[Part]:
         yield Part("attitude", time, (row.q1, row.q2, row.q3, row.q4))
     elif kind == "ATTITUDE":
         yield Part("attitude", time, _quaternion(row.roll, row.pitch, row.yaw))
-    if hasattr(row, "rollspeed"):
+    if all(hasattr(row, f"{axis}speed") for axis in ("roll", "pitch", "yaw")):
         yield Part("rates", time, (row.rollspeed, row.pitchspeed, row.yawspeed))
 
 
@@ -94,13 +98,14 @@ def sampled(row: Any) -> int:
 
 
 def _in_ulog(log: Ulog, named: dict[str, Topic]) -> list[Stream]:
-    def having(name: str, *fields: str) -> Topic | None:
-        return named[name] if name in named and set(fields) <= log.fields(named[name]) else None
+    def having(name: str, fields: str) -> Topic | None:
+        return named[name] if name in named and log.has(named[name], fields) else None
 
-    whole = having("vehicle_odometry", "position", "velocity", "angular_velocity", "q")
-    motion = having("vehicle_local_position", "x", "y", "z", "vx", "vy", "vz")
-    attitude = having("vehicle_attitude", "q")
-    rates = having("vehicle_attitude", "rollspeed") or having("vehicle_angular_velocity", "xyz")
+    whole = having("vehicle_odometry", _ODOMETRY_FIELDS)
+    motion = having("vehicle_local_position", "x y z vx vy vz")
+    attitude = having("vehicle_attitude", "q[4]")
+    rates = having("vehicle_attitude", "rollspeed pitchspeed yawspeed")  # in older logs
+    rates = rates or having("vehicle_angular_velocity", "xyz[3]")
     found = [Stream((whole,))] if whole else []
     if motion and attitude and rates:
         found.append(Stream(tuple(dict.fromkeys([motion, attitude, rates]))))

@@ -32,6 +32,13 @@ _SETPOINTS = (
     ("ATTITUDE_TARGET",),
 )
 _CONDITIONS = ("vehicle_land_detected", "EXTENDED_SYS_STATE")
+_FIELDS = {  # that a ULog's topic must have, in one release or another
+    "vehicle_thrust_setpoint": ["xyz[3]"],
+    "vehicle_torque_setpoint": ["xyz[3]"],
+    "vehicle_rates_setpoint": ["roll pitch yaw thrust_body[3]", "roll pitch yaw thrust"],
+    "actuator_controls_0": ["control[8]", "control[9]"],
+    "vehicle_land_detected": ["landed"],
+}
 _ON_GROUND = 1  # MAV_LANDED_STATE_ON_GROUND
 _NO_RATES, _NO_THRUST = 0b111, 0b1000000  # in an attitude target's type_mask
 _RESET_COUNTERS = ("vxy_reset_counter", "vz_reset_counter", "quat_reset_counter")
@@ -69,6 +76,8 @@ def _autopilot_roles(recording: Recording, choice: Choice) -> dict[Topic, str]:
 
     def busiest(kind: str) -> Topic | None:
         found = [t for t, count in recording.counts.items() if count and t.kind == kind]
+        if isinstance(recording, ulog.Ulog):
+            found = [t for t in found if any(recording.has(t, one) for one in _FIELDS[kind])]
         if kind == "SET_ATTITUDE_TARGET" and len({t.name for t in found}) == 1:
             return found[0]  # its sender is not the autopilot
         found = [t for t in found if t.name == kind or own and t.name.startswith(f"{own}/")]

@@ -17,13 +17,14 @@ MAGIC = b"ULog\x01\x12\x35"
 ENCODING = "ulog"
 _HEADER_SIZE = 16
 _MAX_DEFINITIONS = 2**24  # bytes; PX4 writes about 0.1 MiB
+_MAX_LENGTH = 1000  # of an array
 _SYNC = b"\x2f\x73\x13\x20\x25\x0c\xbb\x12"
 _FLAGS, _SUBSCRIPTION, _DATA, _DROPOUT = b"BADO"
 _DEFINITIONS = b"BFIMPQ"
 _CODES = {
     "int8_t": "b", "uint8_t": "B", "int16_t": "h", "uint16_t": "H", "int32_t": "i",
     "uint32_t": "I", "int64_t": "q", "uint64_t": "Q", "float": "f", "double": "d", "bool": "?",
-    "char": "c",
+    "char": "b",
 }  # fmt: skip
 
 
@@ -44,8 +45,9 @@ class Ulog(Recording):
         if not self.counts:
             raise InputError(f"{path}: a ULog with no data: {'; '.join(self.warnings) or 'empty'}")
 
-    def fields(self, topic: Topic) -> set[str]:
-        return {name for *_, name in self._formats[topic.kind].fields}
+    def has(self, topic: Topic, fields: str) -> bool:
+        """Whether its rows have these fields, written as in "x q[4]"."""
+        return set(fields.split()) <= _Layout(self._formats[topic.kind].fields).fields
 
     def messages(
         self, wanted: Collection[Topic], as_written: bool = False, unread: Collection[Topic] = ()
@@ -55,7 +57,7 @@ class Ulog(Recording):
         for topic, data in self._rows():
             if topic in layouts:
                 if row := layouts[topic].row(data):
-                    yield Message(topic, row.timestamp * 1000, row)
+                    yield Message(topic, int(row.timestamp) * 1000, row)
                 else:
                     failed[topic] += 1
         self.warn_of_unsound(failed)
@@ -127,18 +129,20 @@ class _Layout:
     def __init__(self, fields: list[tuple[str, int, str]]) -> None:
         codes, count = "<2x", 0
         self._places: dict[str, int | slice] = {}
+        self.fields: set[str] = set()
         while fields and fields[-1][2].startswith("_padding"):  # which is not logged
             fields = fields[:-1]
         for kind, length, name in fields:
-            if kind not in _CODES:
+            if kind not in _CODES or length > _MAX_LENGTH:
                 break
             codes += f"{length or 1}{_CODES[kind]}"
             self._places[name] = slice(count, count + length) if length else count
+            self.fields.add(f"{name}[{length}]" if length else name)
             count += length or 1
         self._struct = struct.Struct(codes)
 
     def row(self, data: bytes) -> Any:
-        if len(data) < self._struct.size or not isinstance(self._places.get("timestamp"), int):
+        if len(data) < self._struct.size or "timestamp" not in self.fields:
             return None
         values = self._struct.unpack_from(data)
         return SimpleNamespace(**{name: values[place] for name, place in self._places.items()})
