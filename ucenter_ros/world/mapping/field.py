@@ -1,0 +1,176 @@
+"""The distance field of a set of occupied cells, and how it is sampled.
+
+It is the exact Euclidean transform, cut off at a few cells: the least of `square + offset^2` is
+taken along z, y and x in turn. With squares that fit a byte, that is 32 cells to an instruction.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ucenter_ros.world.kernels import Point, helper, kernel
+
+MOST_CELLS = 15  # of reach, whose square must fit a byte
+
+
+class Field(NamedTuple):
+    """Squared distances, in cells, from each cell's centre to the nearest occupied cell's."""
+
+    squares: np.ndarray  # (X, Y, Z) uint8, at most cells**2
+    corner: np.ndarray  # (3,) the centre of the cell (0, 0, 0)
+    axes: np.ndarray  # (3, 3) whose columns are the directions of the grid
+    side: float  # m
+    cells: int  # how far it reaches
+
+    def placed(self, translation: np.ndarray, rotation: np.ndarray) -> "Field":
+        """The same field, seen from a frame in which its own has this pose."""
+        return self._replace(corner=translation + rotation @ self.corner, axes=rotation @ self.axes)
+
+    def bounds(self) -> np.ndarray:
+        """The lower and upper corners (2, 3) of an upright box that holds the occupied cells."""
+        rim = self.cells + 1
+        edges = self.axes * (self.side * (np.array(self.squares.shape) - 2 * rim))
+        first = self.corner + self.axes.sum(axis=1) * self.side * (rim - 0.5)
+        return first + np.array([edges.clip(max=0).sum(1), edges.clip(min=0).sum(1)])
+
+
+NO_FIELD = Field(np.zeros((0, 0, 0), np.uint8), np.zeros(3), np.eye(3), 1.0, 0)
+
+
+def coarseness(side: float, reach: float) -> int:
+    """How many cells of this side, along an axis, make one of a field that can reach so far."""
+    return max(math.ceil(reach / side / MOST_CELLS - 1e-9), 1)
+
+
+def distance_field(
+    low: np.ndarray, high: np.ndarray, window: np.ndarray, side: float, reach: float
+) -> Field:
+    """The field of blocks of cells, each from `low` to `high` (n, 3) inclusive.
+
+    Cell i spans from `i * side` to `(i + 1) * side`. The field covers the blocks, as far as they
+    are within the cells of `window` (2, 3), and a rim as wide as its reach.
+    """
+    cells = min(math.ceil(reach / side - 1e-9), MOST_CELLS)
+    extent = np.array([window[1], window[0]])
+    _extend(low, high, window, extent)
+    if (extent[0] > extent[1]).any():
+        return NO_FIELD
+    first = np.maximum(extent[0], window[0]) - cells - 1
+    last = np.minimum(extent[1], window[1]) + cells + 1
+    squares = np.full(last - first + 1, cells**2, np.uint8)
+    _paint_columns(squares, low, high, first, cells)
+    slabs = squares.reshape(len(squares), -1)
+    _spread(slabs, squares.shape[2], cells, np.empty((2 * cells + 1, slabs.shape[1]), np.uint8))
+    return Field(squares, (first + 0.5) * side, np.eye(3), side, cells)
+
+
+@kernel
+def _extend(low: np.ndarray, high: np.ndarray, window: np.ndarray, extent: np.ndarray) -> None:
+    """Widen `extent` to hold each block that meets the window."""
+    for n in range(len(low)):
+        meets = True
+        for axis in range(3):
+            meets &= low[n, axis] <= window[1, axis] and high[n, axis] >= window[0, axis]
+        for axis in range(3 if meets else 0):
+            extent[0, axis] = min(extent[0, axis], low[n, axis])
+            extent[1, axis] = max(extent[1, axis], high[n, axis])
+
+
+@kernel
+def _paint_columns(
+    squares: np.ndarray, low: np.ndarray, high: np.ndarray, first: np.ndarray, cells: int
+) -> None:
+    """The squared distance along z, in each column that a block stands in."""
+    width, depth, height = squares.shape
+    for n in range(len(low)):
+        bottom, top = low[n, 2] - first[2], high[n, 2] - first[2]
+        if top < 0 or bottom >= height:
+            continue
+        for i in range(max(low[n, 0] - first[0], 0), min(high[n, 0] - first[0] + 1, width)):
+            for j in range(max(low[n, 1] - first[1], 0), min(high[n, 1] - first[1] + 1, depth)):
+                column = squares[i, j]
+                for k in range(max(bottom - cells + 1, 0), min(top + cells, height)):
+                    apart = max(bottom - k, k - top, 0)
+                    column[k] = min(column[k], apart * apart)
+
+
+@kernel
+def _spread(slabs: np.ndarray, height: int, cells: int, ring: np.ndarray) -> None:
+    """Along y and then x, in place. `ring` holds the few slabs in between, in the CPU's cache."""
+    width, size = slabs.shape
+    for i in range(width + cells):
+        if i < width:
+            across = ring[i % len(ring)]
+            for n in range(size):
+                across[n] = slabs[i, n]
+            for apart in range(1, min(cells, size // height)):
+                shift = apart * height
+                _lower(across[shift:], slabs[i][: size - shift], apart)
+                _lower(across[: size - shift], slabs[i][shift:], apart)
+        done = i - cells
+        if done >= 0:
+            for other in range(max(done - cells + 1, 0), min(done + cells, width)):
+                _lower(slabs[done], ring[other % len(ring)], other - done)
+
+
+@helper
+def _lower(into: np.ndarray, source: np.ndarray, apart: int) -> None:
+    square = np.uint8(apart * apart)
+    ceiling = np.uint8(255 - square)
+    for n in range(len(into)):
+        into[n] = min(into[n], np.uint8(min(source[n], ceiling) + square))
+
+
+@helper
+def in_cells(field: Field, point: Point) -> Point:
+    """A point in the grid's own coordinates, in which centres are whole numbers."""
+    corner, axes = field.corner, field.axes
+    x, y, z = point[0] - corner[0], point[1] - corner[1], point[2] - corner[2]
+    return (
+        (x * axes[0, 0] + y * axes[1, 0] + z * axes[2, 0]) / field.side,
+        (x * axes[0, 1] + y * axes[1, 1] + z * axes[2, 1]) / field.side,
+        (x * axes[0, 2] + y * axes[1, 2] + z * axes[2, 2]) / field.side,
+    )
+
+
+@helper
+def centre_distance(field: Field, point: Point) -> float:
+    """From a point to the nearest occupied cell's centre; infinite beyond the field's reach."""
+    squares = field.squares
+    width, depth, height = squares.shape
+    x, y, z = in_cells(field, point)
+    if not (0 <= x < width - 1 and 0 <= y < depth - 1 and 0 <= z < height - 1):
+        return math.inf
+    i, j, k = int(x), int(y), int(z)
+    x, y, z = x - i, y - j, z - k
+    square = 0.0
+    for a in range(2):
+        for b in range(2):
+            along_z = (1 - z) * squares[i + a, j + b, k] + z * squares[i + a, j + b, k + 1]
+            square += (x if a else 1 - x) * (y if b else 1 - y) * along_z
+    return field.side * math.sqrt(square) if square < field.cells**2 - 1e-6 else math.inf
+
+
+@helper
+def nearest_cell(field: Field, x: float, y: float, z: float) -> tuple[int, int, int]:
+    """The occupied cell at the foot of the field's slope, from grid coordinates; or -1s."""
+    squares = field.squares
+    width, depth, height = squares.shape
+    if not (0 <= x <= width - 1 and 0 <= y <= depth - 1 and 0 <= z <= height - 1):
+        return -1, -1, -1
+    cell = int(x + 0.5), int(y + 0.5), int(z + 0.5)
+    if squares[cell] >= field.cells**2:
+        return -1, -1, -1
+    while squares[cell] > 0:
+        i, j, k = cell
+        for step in (-1, 1):
+            if 0 <= i + step < width and squares[i + step, j, k] < squares[cell]:
+                cell = i + step, j, k
+            if 0 <= j + step < depth and squares[i, j + step, k] < squares[cell]:
+                cell = i, j + step, k
+            if 0 <= k + step < height and squares[i, j, k + step] < squares[cell]:
+                cell = i, j, k + step
+        if cell == (i, j, k):
+            return -1, -1, -1
+    return cell
