@@ -59,6 +59,11 @@ def matrix(q: Floats) -> Floats:
     )  # fmt: skip
 
 
+def arrays(pose: Pose) -> tuple[np.ndarray, np.ndarray]:
+    """A pose's translation (3,) and rotation (3, 3), for many points at once."""
+    return np.array(pose[0], float), np.array(matrix(pose[1]), float).reshape(3, 3)
+
+
 def rotate(q: Floats, v: Floats) -> Floats:
     w, x, y, z = q
     a, b, c = 2 * (y * v[2] - z * v[1]), 2 * (z * v[0] - x * v[2]), 2 * (x * v[1] - y * v[0])

@@ -1,7 +1,6 @@
 """Point clouds and depth images, read as rays from their sensor.
 
-A message is taken apart when it comes, and its bytes are read later, by the map's worker. Only
-field names are used, so rclpy's messages and those that rosbags reads share this code.
+A message is taken apart when it comes, and its bytes are read later, by the map's worker.
 """
 
 import math
@@ -38,6 +37,10 @@ class Cloud(NamedTuple):
     point_step: int
     row_step: int
     data: Any
+
+    @property
+    def kind(self) -> str:
+        return "cloud"
 
     def rays(self) -> Rays:
         """Its points, or an InputError that says why they cannot be read."""
@@ -90,15 +93,21 @@ class Depth(NamedTuple):
     data: Any
     camera: Camera | None = None
 
+    @property
+    def kind(self) -> str:
+        return "depth image"
+
     def rays(self) -> Rays:
         """Its nearest pixels, or an InputError that says why they cannot be read."""
+        if self.camera is None:
+            raise InputError("has no camera_info")
         depths = self._depths()
         size = -(-self.width // _BLOCKS_ACROSS)
         blocks = _blocks(depths, size)
         chosen = np.where(np.isnan(blocks), np.inf, blocks).argmin(axis=2)
         nearest = np.take_along_axis(blocks, chosen[..., None], axis=2)[..., 0]
         rows, columns = size * np.indices(chosen.shape) + np.divmod(chosen, size)
-        directions = self._directions(columns, rows)
+        directions = self._directions(self.camera, columns, rows)
         returned = np.isfinite(nearest)
         ends = directions[returned] * nearest[returned, None]
         return Rays(ends, directions[nearest == np.inf])
@@ -120,11 +129,9 @@ class Depth(NamedTuple):
             return np.where(pixels > 0, pixels * np.float32(1e-3), np.float32(np.inf))
         return np.where(pixels > 0, pixels, np.float32(np.nan))
 
-    def _directions(self, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def _directions(self, camera: Camera, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Of pixels, with z = 1. An image that was scaled down keeps its camera's view."""
-        if self.camera is None:
-            raise InputError("has no camera_info")
-        width, height, (fx, fy), (cx, cy) = self.camera
+        width, height, (fx, fy), (cx, cy) = camera
         if not (math.isfinite(fx + fy + cx + cy) and fx > 0 and fy > 0):
             raise InputError(f"has a camera_info with the focal lengths {fx:g} and {fy:g}")
         x = ((columns + 0.5) * (width or self.width) / self.width - 0.5 - cx) / fx

@@ -1,9 +1,9 @@
 """Everything that a route must keep clear of, in a form that kernels can sample.
 
 Distances are cut off at `Space.reach`, so a point is compared only with the solids near it. There
-are two of them. The passage says whether the vehicle fits: it leaves out what moves, and is
-measured to the centres of cells, since a surface may lie anywhere in its cell. The distance to the
-surface counts everything, and says how crowded a place is.
+are two of them. The passage says whether the vehicle fits, and is measured to the centres of cells,
+since a surface may lie anywhere in its cell. The other is to their faces, and says how crowded a
+place is. Solids that pass quickly are left out: the plan dodges them.
 """
 
 import math
@@ -27,27 +27,25 @@ from ucenter_ros.world.kernels import (
 from ucenter_ros.world.mapping.field import Field, centre_distance
 from ucenter_ros.world.mapping.occupancy import Seen
 from ucenter_ros.world.mapping.terrain import Terrain
-from ucenter_ros.world.solids import BOX, ELLIPSOID
+from ucenter_ros.world.solids import BOX, ELLIPSOID, Obstacles
 
 ROOM = 0.5  # m beyond the margin that a route keeps where that costs little
 SNUG = 0.1  # m beyond the margin within which every centimetre costs much
 ROOM_COST, SNUG_COST = 4.0, 150.0  # 1/m^2
-PASSING = 0.3  # m/s; a faster solid is dodged: it makes a route dearer, but never shuts one
+_PASSING, _LINGERING = 0.3, 6.0  # a solid stands below this m/s, or if it takes these s to move by
 LEAST_MARGIN = 0.1  # m; samples this far apart cannot straddle a wall
 _LEAVING = 0.2  # m by which a start within the margin must leave it, for each metre flown
-_FORESIGHT = 3.0  # s for which motion is predicted
 _MOMENTUM, _TURN = 1.0, 1.5  # m of detour for each m/s given up within so many metres of the start
 _BLIND = 12.0  # m of detour for each metre of height gained or lost out of the sensors' view
 _BINS, _BIN_SIDE = 64, 1.5  # a square of bins, of which the outer ones are endless
-_CENTER, _VELOCITY = distances.CENTER.start, distances.VELOCITY.start
-_HALF, _ROTATION, _SHAPE = distances.HALF.start, distances.ROTATION.start, distances.SHAPE
+_CENTER, _HALF = distances.CENTER.start, distances.HALF.start
+_ROTATION, _SHAPE = distances.ROTATION.start, distances.SHAPE
 
 
 class Solids(NamedTuple):
     """Rows of a `distances` table, and which of them come near each bin."""
 
-    rows: np.ndarray  # (M, FIELDS), the moving ones first
-    moving: int
+    rows: np.ndarray  # (M, FIELDS)
     begins: np.ndarray  # (_BINS**2 + 1,) where each bin's part of `members` begins
     members: np.ndarray
     middle: Point  # of the bins
@@ -58,8 +56,7 @@ class Departure(NamedTuple):
 
     start: Point
     velocity: Point = (0.0, 0.0, 0.0)
-    cruise: float = 1.0  # m/s at which it comes to meet what moves
-    age: float = 0.0  # s since the solids stood where their table has them
+    cruise: float = 1.0  # m/s
     passage: float = math.inf  # at the start
 
 
@@ -100,12 +97,17 @@ def extents(table: np.ndarray) -> np.ndarray:
     return np.array([table[distances.CENTER] - half, table[distances.CENTER] + half])
 
 
+def standing(obstacles: Obstacles) -> Obstacles:
+    """Those that a route must go round."""
+    speed = np.linalg.norm(obstacles.velocity, axis=1)
+    slow = (speed < _PASSING) | (speed * _LINGERING < 2 * obstacles.half[:, :2].max(axis=1))
+    return obstacles if slow.all() else Obstacles(*(part[slow] for part in obstacles))
+
+
 def binned(table: np.ndarray, middle: np.ndarray, margin: float) -> Solids:
     """A table's solids, sorted into bins about a point."""
-    moves = np.linalg.norm(table[distances.VELOCITY], axis=0) >= PASSING
-    table, moving = table[:, np.argsort(~moves, kind="stable")], int(moves.sum())
     wider = (reach_for(margin) + SNUG) * np.array([-1, 1])[:, None, None]
-    spans = extents(table[:, moving:])[:, :2] - middle[:2, None] + wider
+    spans = extents(table)[:, :2] - middle[:2, None] + wider
     spans = np.floor(spans / _BIN_SIDE + _BINS / 2).clip(0, _BINS - 1).astype(np.int64)
     (left, front), (right, back) = spans
     depths = back - front + 1
@@ -114,8 +116,8 @@ def binned(table: np.ndarray, middle: np.ndarray, margin: float) -> Solids:
     across, along = np.divmod(np.arange(len(each)) - (counts.cumsum() - counts)[each], depths[each])
     bins = (left[each] + across) * _BINS + front[each] + along
     begins = np.append(0, np.bincount(bins, minlength=_BINS**2).cumsum())
-    members = moving + each[np.argsort(bins, kind="stable")]
-    return Solids(np.array(table.T, float, order="C"), moving, begins, members, as_point(middle))
+    members = each[np.argsort(bins, kind="stable")]
+    return Solids(np.array(table.T, float, order="C"), begins, members, as_point(middle))
 
 
 class Probe(NamedTuple):
@@ -152,8 +154,7 @@ def _probe(
 @helper
 def gaps(space: Space, point: Point) -> tuple[float, float]:
     """The passage, and the distance to any surface."""
-    solids, departure = space.solids, space.departure
-    passage = space.reach
+    solids, passage = space.solids, space.reach
     if len(solids.members):
         bin_ = 0
         for axis in range(2):
@@ -161,24 +162,21 @@ def gaps(space: Space, point: Point) -> tuple[float, float]:
             bin_ = bin_ * _BINS + int(min(max(place, 0.0), _BINS - 1.0))
         for n in range(solids.begins[bin_], solids.begins[bin_ + 1]):
             solid = solids.rows[solids.members[n]]
-            passage = min(passage, _solid_distance(solid, point, departure.age))
+            passage = min(passage, _solid_distance(solid, point))
     surface = passage
     for field in space.fields:
         if field.cells:
             to_centre = centre_distance(field, point)
             passage, surface = min(passage, to_centre), min(surface, to_centre - field.side / 2)
-    for n in range(solids.moving):
-        meeting = departure.age + min(apart(point, departure.start) / departure.cruise, _FORESIGHT)
-        surface = min(surface, max(_solid_distance(solids.rows[n], point, meeting), 0.0))
     return passage, surface
 
 
 @helper
-def _solid_distance(solid: np.ndarray, point: Point, time: float) -> float:
+def _solid_distance(solid: np.ndarray, point: Point) -> float:
     """As `distances.distance` without refinement, for one solid and one point."""
     x = y = z = 0.0
     for axis in range(3):
-        offset = point[axis] - solid[_CENTER + axis] - time * solid[_VELOCITY + axis]
+        offset = point[axis] - solid[_CENTER + axis]
         row = _ROTATION + 3 * axis
         x, y, z = x + solid[row] * offset, y + solid[row + 1] * offset, z + solid[row + 2] * offset
     x, y, z = abs(x) + 1e-9, abs(y), abs(z)
