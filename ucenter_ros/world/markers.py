@@ -18,6 +18,10 @@ _OTHERS = {4: "LINE_STRIP", 5: "LINE_LIST", 8: "POINTS", 10: "MESH_RESOURCE", 11
 # A solid is one row: shape, centre, half extents, rotation, velocity and stamp.
 _CENTER, _HALF, _ROTATION, _VELOCITY = slice(1, 4), slice(4, 7), slice(7, 16), slice(16, 19)
 NO_ROWS = np.zeros((0, 20))
+_MANY = 1000  # cubes in a list, beyond which it is a map
+_VOXEL_SIDES = 1e-3, 2.0  # m
+
+Key = tuple[str, int]  # a marker's namespace and id
 
 
 class Marker(NamedTuple):
@@ -37,6 +41,25 @@ class Marker(NamedTuple):
     frame_locked: bool = False
 
 
+class Voxels(NamedTuple):
+    """A large CUBE_LIST. It is no solid, but goes into the voxel map."""
+
+    key: Key
+    points: np.ndarray  # (n, 3) the cubes' centres, in its own axes
+    sides: tuple[float, ...]
+    pose: Pose
+
+
+def is_voxels(marker: Marker) -> bool:
+    smallest, largest = _VOXEL_SIDES
+    many = marker.type == _CUBE_LIST and count(marker) > _MANY
+    return many and all(smallest <= abs(side) <= largest for side in marker.scale)
+
+
+def voxels(marker: Marker, placed: Pose) -> Voxels:
+    return Voxels(marker[:2], _points(marker), tuple(map(abs, marker.scale)), placed)
+
+
 def flaw(marker: Marker) -> tuple[str, str] | None:
     """The fault's code and what is wrong, if the marker cannot be an obstacle."""
     if marker.action != ADD:
@@ -48,8 +71,9 @@ def flaw(marker: Marker) -> tuple[str, str] | None:
         return "obstacle_unusable", f"is of type {kind}, not a sphere, cylinder, cube or their list"
     if not count(marker):
         return None
+    extremes = _points(marker).min(initial=0), _points(marker).max(initial=0)
     sound = poses.within((*marker.position, *marker.orientation, *marker.scale))
-    if not sound or not np.abs(_points(marker)).max(initial=0) <= poses.MAX_COORDINATE:
+    if not (sound and all(abs(value) <= poses.MAX_COORDINATE for value in extremes)):
         return "obstacle_unusable", "holds a number that is not finite, or is beyond 1e8"
     if not any(marker.scale):
         return "obstacle_unusable", "has a scale of zero"
@@ -57,7 +81,7 @@ def flaw(marker: Marker) -> tuple[str, str] | None:
 
 
 def count(marker: Marker) -> int:
-    """How many solids it describes."""
+    """How many solids or voxels it describes."""
     return len(_points(marker)) if marker.type in (_CUBE_LIST, _SPHERE_LIST) else 1
 
 
@@ -100,6 +124,15 @@ def halted(solids: np.ndarray) -> np.ndarray:
     still = solids.copy()
     still[:, _VELOCITY.start :] = 0
     return still
+
+
+def moved(solids: np.ndarray, frame: Pose) -> np.ndarray:
+    """Solids that are given in a frame, in that frame's parent."""
+    (shift, rotation), placed = poses.arrays(frame), solids.copy()
+    placed[:, _CENTER] = solids[:, _CENTER] @ rotation.T + shift
+    placed[:, _VELOCITY] = solids[:, _VELOCITY] @ rotation.T
+    placed[:, _ROTATION] = (rotation @ solids[:, _ROTATION].reshape(-1, 3, 3)).reshape(-1, 9)
+    return placed
 
 
 def obstacles(solids: np.ndarray) -> Obstacles:

@@ -13,19 +13,20 @@ import numpy as np
 from ucenter_ros.copying import Copyable
 from ucenter_ros.notes import Notebook
 from ucenter_ros.world import markers, poses
-from ucenter_ros.world.markers import Marker
+from ucenter_ros.world.anchors import Anchors, Fixture
+from ucenter_ros.world.layers import Layers
+from ucenter_ros.world.markers import Key, Marker, Voxels
 from ucenter_ros.world.motion import STILL, Motion, follow
 from ucenter_ros.world.poses import Pose, Resolver
 from ucenter_ros.world.settings import ObstacleSettings
-from ucenter_ros.world.solids import NO_OBSTACLES, Obstacles
+from ucenter_ros.world.solids import Obstacles
 from ucenter_ros.world.stamps import OTHER_CLOCK
 
-MAX_SOLIDS = 20_000
+MAX_SOLIDS, MAX_VOXELS = 20_000, 4_000_000
+_FOREVER = 1e-4  # s; RViz shows a marker with a lifetime up to this for ever
 _RETRY = 0.1  # s between look-ups of a frame that is unknown, or that a marker is locked to
 _EARLIEST, _LATEST = -0.5, 2.0  # s; a stamp of another age on arrival is on another clock
 _LATE = 0.5  # s; an update that is older on arrival is reported
-
-Key = tuple[str, int]
 
 
 class _Heard(NamedTuple):
@@ -41,6 +42,7 @@ class _Seen(NamedTuple):
 
     marker: Marker
     clock: float
+    home: str
     motion: Motion
     pose: Pose
     rows: np.ndarray
@@ -54,23 +56,32 @@ class _Seen(NamedTuple):
 class Tracks(Copyable):
     """`obstacles` returns the very same object until something has changed."""
 
-    def __init__(self, resolve: Resolver | None) -> None:
-        self._resolve = resolve
+    def __init__(self, resolve: Resolver | None, fixed: Fixture | None = None) -> None:
+        self._resolve, self._anchors = resolve, Anchors(resolve, fixed)
         self._frame: str | None = None
         self._heard: dict[Key, _Heard] = {}
         self._waiting: dict[Key, None] = {}  # to be placed at the next step, in order
         self._again: dict[Key, None] = {}  # to be placed at the next retry
-        self._rows: dict[Key, np.ndarray] = {}
+        self._layers = Layers()
         self._seen: dict[Key, _Seen] = {}
         self._flaws: dict[Key, tuple[str, str]] = {}
         self._expiry: dict[Key, float] = {}
         self._moving: dict[Key, float] = {}  # when each was last heard of
-        self._solids = 0
+        self._counts = {False: 0, True: 0}  # of solids, and of voxels
         self._overflow = False
         self._late = 0.0  # the age of the latest update, until that has been reported
         self._summary: list[tuple[str, str]] | None = []
-        self._built: Obstacles | None = NO_OBSTACLES
         self._expiry_due, self._retry_due, self._prune_due = math.inf, -math.inf, -math.inf
+
+    @property
+    def voxels(self) -> tuple[Voxels, ...]:
+        """The large lists of cubes, as the last call of `obstacles` placed them."""
+        return self._layers.voxels
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether something was reported that cannot be avoided, since it cannot be used."""
+        return self._overflow or any(code != "obstacle_label" for code, _ in self._summarised())
 
     def edit(self, edits: Iterable[Marker], clock: float, now: float) -> None:
         """Apply one MarkerArray."""
@@ -93,8 +104,7 @@ class Tracks(Copyable):
         """Everything that can be placed, given the odometry's frame and time."""
         self._expire(clock)
         if frame != self._frame:
-            self._frame, self._built = frame, None
-            self._rows, self._seen, self._moving = {}, {}, {}
+            self._frame, self._layers, self._seen, self._moving = frame, Layers(), {}, {}
             self._waiting = dict.fromkeys(self._heard)
         if clock >= self._retry_due:
             self._retry_due = clock + _RETRY
@@ -102,9 +112,8 @@ class Tracks(Copyable):
             self._forget(clock, settings)
         if self._waiting:
             self._place_waiting(frame, time, clock, settings)
-        if self._built is None:
-            self._built = markers.obstacles(np.concatenate([markers.NO_ROWS, *self._rows.values()]))
-        return self._built
+        self._layers.gather(self._anchors, frame, time)
+        return self._layers.obstacles
 
     def halt(self) -> None:
         """Forget every velocity, because the clock or the frame has jumped."""
@@ -115,6 +124,15 @@ class Tracks(Copyable):
     def note_faults(self, faults: Notebook) -> None:
         """Note every kind of marker that is not being avoided."""
         self._expire(faults.time)
+        if self._overflow:
+            faults.note("obstacle_unusable", f"not avoided: markers past the limit of {MAX_SOLIDS}")
+        if _LATE < self._late < OTHER_CLOCK:
+            faults.note("obstacle_late", f"markers are {self._late:.1f} s old when they arrive")
+        self._late = 0.0
+        for code, text in self._summarised():
+            faults.note(code, text)
+
+    def _summarised(self) -> list[tuple[str, str]]:
         if self._summary is None:
             by_code: dict[str, list[tuple[Key, str]]] = {}
             for key, (code, text) in self._flaws.items():
@@ -123,13 +141,7 @@ class Tracks(Copyable):
             for code, (((ns, number), text), *others) in by_code.items():
                 more = f" (and {len(others)} more)" if others else ""
                 self._summary.append((code, f"not avoided: marker '{ns}' {number} {text}{more}"))
-        if self._overflow:
-            faults.note("obstacle_unusable", f"not avoided: markers past the limit of {MAX_SOLIDS}")
-        if _LATE < self._late < OTHER_CLOCK:
-            faults.note("obstacle_late", f"markers are {self._late:.1f} s old when they arrive")
-        self._late = 0.0
-        for code, text in self._summary:
-            faults.note(code, text)
+        return self._summary
 
     def _add(self, key: Key, heard: _Heard) -> None:
         marker, old = heard.marker, self._heard.get(key)
@@ -139,24 +151,31 @@ class Tracks(Copyable):
             return
         if (seen := self._seen.get(key)) and marker.stamp > seen.marker.stamp:
             self._late = heard.now - marker.stamp * 1e-9
-        flaw = None if seen and markers.same_solids(seen.marker, marker) else markers.flaw(marker)
-        solids = self._solids + markers.count(marker) - (markers.count(old.marker) if old else 0)
-        if not flaw and solids > MAX_SOLIDS:
-            flaw = "obstacle_unusable", f"would pass the limit of {MAX_SOLIDS} solids"
+        counts, is_map = dict(self._counts), markers.is_voxels(marker)
+        counts[is_map] += markers.count(marker)
+        if old:
+            counts[markers.is_voxels(old.marker)] -= markers.count(old.marker)
+        limit, kind = (MAX_VOXELS, "voxels") if is_map else (MAX_SOLIDS, "solids")
+        flaw: tuple[str, str] | None = None
+        if counts[is_map] > limit and marker.action == markers.ADD:
+            flaw = "obstacle_unusable", f"would pass the limit of {limit} {kind}"
+        elif is_map and old and markers.same_solids(old.marker, marker):
+            heard = heard._replace(marker=marker._replace(points=old.marker.points))
+        elif not (seen and markers.same_solids(seen.marker, marker)):
+            flaw = markers.flaw(marker)
         self._flag(key, flaw)
-        if marker.lifetime > 0:
+        if marker.lifetime > _FOREVER * (1 + 1e-9):
             self._expiry[key] = heard.clock + marker.lifetime
             self._expiry_due = min(self._expiry_due, self._expiry[key])
         else:
             self._expiry.pop(key, None)
         if not flaw:
-            self._heard[key], self._waiting[key], self._solids = heard, None, solids
+            self._heard[key], self._waiting[key], self._counts = heard, None, counts
 
     def _remove(self, key: Key) -> None:
         if heard := self._heard.pop(key, None):
-            self._solids -= markers.count(heard.marker)
-        if self._rows.pop(key, None) is not None:
-            self._built = None
+            self._counts[markers.is_voxels(heard.marker)] -= markers.count(heard.marker)
+        self._layers.remove(key)
         self._flag(key, None)
         for index in (self._waiting, self._again, self._expiry, self._moving):
             index.pop(key, None)
@@ -185,7 +204,7 @@ class Tracks(Copyable):
 
     def _stop(self, key: Key) -> None:
         del self._moving[key]
-        self._rows[key], self._built = markers.halted(self._rows[key]), None
+        self._layers.halt(key)
 
     def _place_waiting(
         self, frame: str, time: float, clock: float, settings: ObstacleSettings
@@ -195,10 +214,11 @@ class Tracks(Copyable):
         for key in waiting:
             heard = self._heard[key]
             marker = heard.marker
-            locked = marker.frame_locked and marker.frame not in ("", frame)
+            home = marker.frame if self._anchors.holds(marker.frame, frame) else ""
+            locked = marker.frame_locked and marker.frame not in ("", frame, home)
             if locked:
                 heard = _Heard(marker._replace(stamp=0), clock, heard.now)
-            source = marker.frame, heard.marker.stamp
+            source = marker.frame, 0 if home else heard.marker.stamp
             if source not in frames:
                 frames[source] = poses.look_up(self._resolve, frame, *source)
             origin = frames[source]
@@ -209,17 +229,25 @@ class Tracks(Copyable):
             if self._flaws.get(key, ("obstacle_frame",))[0] == "obstacle_frame":
                 lost = f"is in the frame '{marker.frame}', with no transform to '{frame}'"
                 self._flag(key, None if origin else ("obstacle_frame", lost))
-            if origin is not None and not markers.count(marker):
-                self._put(key, markers.NO_ROWS, None)
-            elif origin is not None:
-                arrival = time - (clock - heard.clock)
-                self._place(key, heard, markers.pose(marker, origin), arrival, settings)
+            if origin is None:
+                continue
+            if not markers.count(marker):
+                self._put(key, home, markers.NO_ROWS, None)
+                continue
+            pose = markers.pose(marker, poses.IDENTITY if home else origin)
+            if markers.is_voxels(marker):
+                self._put(key, home, markers.voxels(marker, pose), None)
+            else:
+                self._place(key, heard, home, pose, time - (clock - heard.clock), settings)
 
     def _place(
-        self, key: Key, heard: _Heard, pose: Pose, arrival: float, settings: ObstacleSettings
-    ) -> None:
-        """`arrival` is when the marker came, on the odometry's clock."""
+        self, key: Key, heard: _Heard, home: str, pose: Pose, arrival: float,
+        settings: ObstacleSettings,
+    ) -> None:  # fmt: skip
+        """`pose` is in its home. `arrival` is when the marker came, on the odometry's clock."""
         marker, seen = heard.marker, self._seen.get(key)
+        if seen and seen.home != home:
+            seen = None
         if seen and not markers.same_points(seen.marker, marker):
             seen = None  # points have no ids, so only a list that moves as a whole is followed
         stamp, time = marker.stamp * 1e-9, arrival
@@ -235,14 +263,12 @@ class Tracks(Copyable):
             rows = seen.rows
         else:
             rows = markers.rows(marker, pose, motion.drift, 0.0 if still else time)
-        self._seen[key] = _Seen(marker, heard.clock, motion, pose, rows)
-        self._put(key, rows, None if still else heard.clock)
+        self._seen[key] = _Seen(marker, heard.clock, home, motion, pose, rows)
+        self._put(key, home, rows, None if still else heard.clock)
 
-    def _put(self, key: Key, rows: np.ndarray, moving_at: float | None) -> None:
+    def _put(self, key: Key, home: str, item: np.ndarray | Voxels, moving_at: float | None) -> None:
         if moving_at is None:
             self._moving.pop(key, None)
         else:
             self._moving[key] = moving_at
-        old = self._rows.get(key)
-        if old is None or (rows is not old and rows.tobytes() != old.tobytes()):
-            self._rows[key], self._built = rows, None
+        self._layers.put(key, home, item)

@@ -130,6 +130,14 @@ class TransformBuffer:
                 return Transform(*map(np.array, poses.compose(_inverse(pose), above_source[frame])))
         return None
 
+    def is_fixed(self, frame: str, odometry: str) -> bool:
+        """Whether static links alone tie a frame to the odometry's, or to one above that."""
+        above, passed = self._lineage(odometry), set()
+        while frame not in above | passed and frame in self._static:
+            passed.add(frame)
+            frame = self._static[frame].parent
+        return frame in above
+
     def explain(self, target: str, source: str, stamp: int) -> str:
         """Why `resolve` has no answer."""
         links = self._between(target, source)
