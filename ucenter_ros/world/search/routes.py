@@ -67,6 +67,14 @@ def quick_route(space: Space, goal: np.ndarray, fence: np.ndarray) -> Route | No
     return route if band.arcs(route.points)[-1] < _DETOUR * away + 2 else None
 
 
+def revised(space: Space, route: Route, goal: np.ndarray, fence: np.ndarray, search: bool) -> Route:
+    """The route mended; or a new one, if it is shut, or if a `search` finds a better."""
+    route, cost = mended(space, route, goal, fence)
+    if search or cost == math.inf:
+        return better(space, route, cost, find_route(space, goal, fence), goal)
+    return route
+
+
 def mended(space: Space, route: Route, goal: np.ndarray, fence: np.ndarray) -> tuple[Route, float]:
     """The route, eased away from what has come near it, and its cost: infinite if it is shut."""
     points, cost = _relaxed(space, route.points, bounds_for(space, goal, fence), SIGHT)

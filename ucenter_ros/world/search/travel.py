@@ -8,6 +8,7 @@ import numpy as np
 from ucenter_ros.world.kernels import (
     Point,
     apart,
+    as_point,
     between,
     dot,
     helper,
@@ -52,13 +53,13 @@ class Way(NamedTuple):
 def remainder(points: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The route from its point nearest the vehicle on, not counting later passes nearby."""
     rest = points.copy()
-    return rest[_foot(rest, (float(position[0]), float(position[1]), float(position[2]))) :]
+    return rest[_foot(rest, as_point(position)) :]
 
 
 def rejoining(points: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The route, with its beginning bent so as to start at the vehicle."""
-    joined = np.concatenate([points, points[-1:]]) if len(points) < 2 else points.copy()
-    _bend(joined, (float(position[0]), float(position[1]), float(position[2])))
+    joined = points.copy()
+    _bend(joined, as_point(position))
     return joined
 
 
@@ -75,6 +76,12 @@ def places(space: Space, way: Way, pace: Pace, dt: float, nodes: int) -> np.ndar
     velocity, speeds = space.departure.velocity, np.empty(len(way.samples))
     _travel(way, space.margin, velocity, pace, dt, speeds, found)
     return found
+
+
+@helper
+def standoff(margin: float) -> float:
+    """How far short of the unseen to stop. `is_seen` is generous by up to 0.4 m."""
+    return max(margin, 0.3) + 0.15
 
 
 @kernel
@@ -113,7 +120,7 @@ def _sample(
 ) -> tuple[int, float, float, float, bool]:
     """Fill `samples`. Returns their count, and the other fields of a `Way`."""
     clear = seen = math.inf
-    standoff = max(space.margin, 0.3) + 0.15
+    short = standoff(space.margin)
     leg, begun, arc, tight = np.int64(0), 0.0, 0.0, False
     for n in range(len(samples)):
         a, b = row_of(points, leg), row_of(points, leg + 1)
@@ -128,12 +135,12 @@ def _sample(
         tight |= passage < least - _TIGHT
         if clear == math.inf and passage < least - _SHUT * space.margin:
             clear = max(arc - _SHUT * space.margin - 2 * STRIDE, 0.0)
-        if space.by_sight and seen == math.inf and arc > standoff:
+        if space.by_sight and seen == math.inf and arc > short:
             # To either side too, or the vehicle would graze what lies just out of view.
             side, width = (-heading[1], heading[0], 0.0), min(0.4 * arc, 0.8 * space.margin)
             for offset in (0.0, width, -width):
                 if not is_seen(space.seen, shifted(point, side, offset)):
-                    seen = max(arc - STRIDE - standoff, 0.0)
+                    seen = max(arc - STRIDE - short, 0.0)
         if arc < n * STRIDE:
             return n + 1, arc, clear, seen, tight
     return len(samples), arc, clear, seen, tight
