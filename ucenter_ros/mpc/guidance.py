@@ -55,6 +55,10 @@ class Guidance(Copyable):
         self._seen_at: tuple[float, np.ndarray] | None = None  # the last sign of headway
         self._behind = False
 
+    def face(self, yaw: float) -> None:
+        """Hold this yaw from now on, unless the target has one."""
+        self._yaw = yaw
+
     def resolve(
         self, time: float, state: np.ndarray, obstacles: Obstacles,
         target: Goal | TimedPath | Vertical, response: Response,

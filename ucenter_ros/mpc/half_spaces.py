@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucenter_ros.world import distances
+from ucenter_ros.world.search import walls as wall
 
 CAPACITY = 2048  # columns of the table; the work done depends on how many are in use
 ESCAPE_SPEED = 1.0  # m/s at which the plan must get back behind a margin or a fence
@@ -13,6 +14,7 @@ REACTION = 0.3  # s before a change of attitude can move the vehicle much
 SIDESTEP = 0.8  # slope of the plane ahead of a moving obstacle
 _HELD = 1.0  # m between the ends of the plan and the reference
 _WANDERING = 2.0  # m/s; a faster obstacle turns the more slowly
+_FACING = -0.7  # cosine between the normals of two planes that make a passage
 _BLOCK = 32
 
 
@@ -22,6 +24,16 @@ class Scene(NamedTuple):
     table: Array
     used: Array
     age: Array
+
+
+class Planes(NamedTuple):
+    """Rows (N+1, rows) of planes that each touch an obstacle: beyond `normal . r = touch` is clear."""
+
+    normal: Array  # (3, N+1, rows)
+    touch: Array
+    present: Array  # the vehicle's distance from the obstacle now
+    speed: Array  # the obstacle's
+    give: Array  # by which the margin may yield in a passage
 
 
 def clearance(scene: Scene, points: Array, times: Array, block: int, refine: int) -> Array:
@@ -49,14 +61,37 @@ def freed(scene: Scene, plan: Array, reference: Array, times: Array, margin: Arr
 
 
 def choose(
-    scene: Scene, path: Array, times: Array, margin: Array, tube: Array, wander: Array, rows: int
+    scene: Scene, walls: Array, path: Array, times: Array, margin: Array, tube: Array, wander: Array
 ) -> tuple[Array, Array]:
     """Normals (N+1, rows, 3) and offsets (N+1, rows) such that `normal . r >= offset` is clear.
 
-    `path` is where the plan is expected, and `tube` the extra margin along each axis. `wander` is
-    more of it for each m/s of an obstacle, which may turn. Every plane touches its obstacle, so
-    whatever normal is chosen, the far side of it is safe.
+    `walls` are the map's planes. `path` is where the plan is expected, and `tube` the extra margin
+    along each axis. `wander` is more of it for each m/s of an obstacle, which may turn.
     """
+    mapped = Planes(
+        jnp.moveaxis(walls[..., wall.NORMAL], -1, 0), walls[..., wall.TOUCH],
+        walls[..., wall.PRESENT], jnp.zeros(walls.shape[:2]), walls[..., wall.GIVE],
+    )  # fmt: skip
+    planes = _nearer_half(_touching(scene, path, times, margin, walls.shape[1]), mapped, path)
+    normal, level = planes.normal, distances.dot(planes.normal, path.T[..., None])
+    wanted = margin + jnp.linalg.norm(normal * tube.T[..., None], axis=0)
+    # In a doorway there is no room for the tube: each side gets half of the width.
+    gaps, facing = (
+        level - planes.touch,
+        distances.dot(normal[..., None], normal[:, :, None]) < _FACING,
+    )
+    width = gaps + jnp.where(facing, gaps[:, None], distances.FAR).min(axis=2)
+    wanted = jnp.minimum(wanted, jnp.maximum(width / 2, margin - planes.give))
+    wanted += wander[:, None] * jnp.minimum(planes.speed, _WANDERING)
+    # From inside the margin, ask only for what a steady way out can give.
+    reachable = planes.present + ESCAPE_SPEED * jnp.maximum(times[:, None] - REACTION, 0)
+    offset = planes.touch + jnp.minimum(wanted, reachable)
+    # A plane that is out of reach is kept at a distance that float32 handles well.
+    return jnp.moveaxis(normal, 0, -1), jnp.maximum(offset, level - 10)
+
+
+def _touching(scene: Scene, path: Array, times: Array, margin: Array, rows: int) -> Planes:
+    """The planes of the nearest solids. Whatever normal is chosen, the far side of it is safe."""
     gaps, nearest = _nearest(scene, path, times, rows)
     # Planes from the two sides of an obstacle would hold a plan inside it. So from where the last
     # plan cuts one, all nodes take the planes of the node before: stop there, then slide round.
@@ -66,17 +101,28 @@ def choose(
     solids = scene.table[:, nearest[anchor]]
     point, then = path[anchor].T[..., None], scene.age + times[anchor, None]
     normal = _sidestep(jnp.stack(distances.normal(jnp, solids, point, then)), solids)
-    touch = distances.support(jnp, solids, normal, scene.age + times[:, None])
-    wanted = margin + jnp.linalg.norm(normal * tube.T[..., None], axis=0)
-    speed = jnp.linalg.norm(solids[distances.VELOCITY], axis=0)
-    wanted += wander[:, None] * jnp.minimum(speed, _WANDERING)
-    # From inside the margin, ask only for what a steady way out can give.
-    present = distances.distance(jnp, solids, path[0], scene.age, 0)
-    reachable = present + ESCAPE_SPEED * jnp.maximum(times[:, None] - REACTION, 0)
-    offset = touch + jnp.minimum(wanted, reachable)
-    # A plane that is out of reach is kept at a distance that float32 handles well.
-    offset = jnp.maximum(offset, distances.dot(normal, path.T[..., None]) - 10)
-    return jnp.moveaxis(normal, 0, -1), offset
+    return Planes(
+        normal,
+        touch=distances.support(jnp, solids, normal, scene.age + times[:, None]),
+        present=distances.distance(jnp, solids, path[0], scene.age, 0),
+        speed=jnp.linalg.norm(solids[distances.VELOCITY], axis=0),
+        give=jnp.zeros_like(gaps),
+    )
+
+
+def _nearer_half(some: Planes, others: Planes, path: Array) -> Planes:
+    """Of both together, as many as either has.
+
+    With no map, each plane keeps its row, and so its multiplier from the last step.
+    """
+    both = Planes(*(jnp.concatenate(pair, axis=-1) for pair in zip(some, others, strict=True)))
+    gaps = distances.dot(both.normal, path.T[..., None]) - both.touch
+    rows, order = some.touch.shape[1], jnp.arange(gaps.shape[1])
+    own, other = gaps[..., None], gaps[:, None]
+    kept = ((other < own) | ((other == own) & (order < order[:, None]))).sum(axis=2) < rows
+    place = (kept[:, None] & (order < order[:, None])).sum(axis=2)
+    chosen = kept[:, None] & (place[:, None] == jnp.arange(rows)[:, None])
+    return Planes(*(jnp.where(chosen, part[..., None, :], 0).sum(axis=-1) for part in both))
 
 
 def _distances(

@@ -15,7 +15,7 @@ from ucenter_ros.world.errands import Errands
 from ucenter_ros.world.kernels import as_point
 from ucenter_ros.world.mapping.terrain import NO_TERRAIN, Terrain
 from ucenter_ros.world.search import band, routes, travel, walls
-from ucenter_ros.world.search.space import Departure, Space, binned, probe, space_of, standing
+from ucenter_ros.world.search.space import ROOM, SNUG, Departure, binned, probe, space_of, standing
 from ucenter_ros.world.search.travel import Pace, Way
 from ucenter_ros.world.solids import NO_OBSTACLES, Obstacles
 
@@ -59,7 +59,7 @@ class Navigator(Copyable):
         """Forget the route, whose coordinates no longer hold."""
         self._routing.restart()
         self._obstacles = self._standing = None
-        self._terrain = NO_TERRAIN
+        self._terrain, self._vertical = NO_TERRAIN, False
         self._rest: np.ndarray | None = None  # where it stops while it is halted
         self._instead: tuple[list[float], Terrain, np.ndarray] | None = None  # of a goal
         self._open = math.inf  # when a route last arrived
@@ -84,9 +84,16 @@ class Navigator(Copyable):
         departure = Departure(as_point(start), as_point(velocity), max(pace.speed, 0.1))
         self._space = space_of(self._solids, terrain, self._margin, departure)
 
-    def steer(self, goal: np.ndarray, path: np.ndarray | None) -> Course:
-        """Fly to a goal; or, given its next positions, along a timed path as far as that is safe."""
-        notes = Notes()
+    def steer(self, goal: np.ndarray, path: np.ndarray | None, vertical: bool) -> Course:
+        """Fly to a goal; or, given its next positions, along a timed path as far as that is safe.
+
+        A `vertical` path takes off or lands, where no sensor looks, so nothing holds it up.
+        """
+        notes, self._vertical = Notes(), vertical
+        if vertical:
+            self._routing.restart()
+            self._rest = None
+            return Course(None, goal)
         if self._terrain.halted:
             goal = self._rest = self._stop() if self._rest is None else self._rest
         else:
@@ -103,22 +110,27 @@ class Navigator(Copyable):
         if self._routing.route is None or self._routing.route.arrives or self._time < self._open:
             self._open = self._time
         elif self._time - self._open > _SHUT_SECONDS:
-            notes += (("no_route", "found no open route to the goal: stopping at the nearest place"),)
+            notes += (
+                ("no_route", "found no open route to the goal: stopping at the nearest place"),
+            )
         return Course(self._places(way, self._pace), goal, self._look(way), notes)
 
-    def walls(self, plan: np.ndarray, reference: np.ndarray, vertical: bool) -> np.ndarray:
-        """The map's planes about a plan's positions, relative to the start."""
+    def walls(self, plan: np.ndarray, reference: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """The map's planes about a plan's positions, relative to an origin."""
         if not self._terrain.mapped:
             return self._no_walls
-        found = walls.walls(self._space, plan, reference, self._no_walls.shape[1])
-        if vertical:  # only a ceiling is in the way
+        found = walls.walls(self._space, plan, reference, origin, self._no_walls.shape[1])
+        if self._vertical:  # only a ceiling is in the way
             return np.where(found[..., walls.NORMAL][..., 2:] < -0.5, found, self._no_walls)
         return found
 
-    def clearances(self, points: np.ndarray) -> np.ndarray:
-        """From points (n, 3) to the map and what stands; infinite beyond the field's reach."""
-        surface = probe(self._space, points).surface
-        return np.where(surface < self._space.reach - 0.15, surface, math.inf)
+    def clearances(self, position: np.ndarray, plan: np.ndarray) -> tuple[float, float]:
+        """From the map: the vehicle's, and the least of a plan's. Infinite beyond its reach."""
+        if self._vertical or not self._terrain.mapped:
+            return math.inf, math.inf
+        surface = probe(self._space, np.concatenate([position[None], plan])).surface
+        surface[surface >= self._space.margin + ROOM - SNUG] = math.inf
+        return float(surface[0]), float(surface[1:].min())
 
     def _way(self, points: np.ndarray, pace: Pace) -> Way:
         return travel.way_ahead(
@@ -194,8 +206,8 @@ def _compile() -> None:
     """Run each kernel once, so that nothing compiles in flight."""
     here, goal, fence = np.zeros(3), np.ones(3), np.array([[-9.0] * 3, [9.0] * 3])
     solids = binned(distances.tabulate(NO_OBSTACLES, here, 0.0), here, 0.5)
-    space: Space = space_of(solids, NO_TERRAIN, 0.5, Departure(as_point(here)))
+    space = space_of(solids, NO_TERRAIN, 0.5, Departure(as_point(here)))
     points = travel.remainder(routes.find_route(space, goal, fence).points, here)
     way = travel.way_ahead(space, travel.rejoining(points, here), 1.0)
     places = travel.places(space, way, Pace(1.0, 1.0), 0.1, 3)
-    walls.walls(space, places, places, 1)
+    walls.walls(space, places, places, here, 1)

@@ -14,11 +14,11 @@ from jax.flatten_util import ravel_pytree
 from ucenter_ros.mpc import authority
 from ucenter_ros.mpc.half_spaces import CAPACITY
 from ucenter_ros.mpc.packing import Layout, pack
-from ucenter_ros.mpc.route import ROUNDS
 from ucenter_ros.mpc.settings import MPCSettings, Tuning
 from ucenter_ros.mpc.step import DELAY_LEGS, Inputs, Knobs, Outputs, blank_memory, step
 from ucenter_ros.solver import fast_jit
 from ucenter_ros.world import distances
+from ucenter_ros.world.search.walls import no_walls
 
 _COLD_PASSES = 4  # of the step, when there is no plan to start from
 # An unused column of the table is a speck, far away.
@@ -45,15 +45,16 @@ def _layouts(shape: MPCSettings) -> tuple[Inputs, Layout[Outputs]]:
     """Idle inputs, and where the outputs lie."""
     nodes, zero = shape.horizon + 1, np.zeros
     idle = Inputs(
-        fresh=1, elapsed=0, moved=zero(3), round=0, state=zero(13), delay=0, lag=0,
+        fresh=1, elapsed=0, moved=zero(3), state=zero(13), delay=0, lag=0,
         acting=zero((DELAY_LEGS + 1, 4)), reach=zero(4), disturbance=zero(6), drag=zero(3),
-        goal=zero(3), yaw=0, timed=0, path=zero((nodes + 1, 3)), velocity=zero((nodes, 3)),
+        yaw=0, timed=0, path=zero((nodes + 1, 3)), velocity=zero((nodes, 3)),
         acceleration=zero((nodes, 3)), turn=zero(nodes), fence=zero((2, 3)), used=0, age=0,
-        cruise=1, sigma=0, unsure=zero(3), wander=zero(nodes), tilt=1,
+        walls=no_walls(nodes, shape.half_spaces), sigma=0, unsure=zero(3), wander=zero(nodes),
+        tilt=1,
     )  # fmt: skip
     outputs = Outputs(
         x=zero((nodes, 13)), u=zero((nodes - 1, 4)), tube=zero((nodes, 3)), feed=zero((2, 4)),
-        clearance=0, plan_clearance=0, shut=0, defect=0, primal=0, dual=0,
+        clearance=0, plan_clearance=0, defect=0, primal=0, dual=0,
     )  # fmt: skip
     return idle, Layout(outputs)
 
@@ -70,9 +71,7 @@ def packed_step(shape: MPCSettings) -> tuple[Callable[..., tuple[Array, Array]],
             settings = Layout(usual).unpack(tuning)
             inputs = Layout(idle).unpack(now)
             inputs = inputs._replace(
-                fresh=inputs.fresh * (done == 0),
-                moved=inputs.moved * (done == 0),
-                round=(inputs.round + done) % ROUNDS,
+                fresh=inputs.fresh * (done == 0), moved=inputs.moved * (done == 0)
             )
             memory, result = step(shape, settings, inputs, table, recall(last[0]))
             return ravel_pytree(memory)[0], ravel_pytree(result)[0]

@@ -11,10 +11,21 @@ from ucenter_ros.copying import Copyable
 from ucenter_ros.estimation.estimator import Estimator
 from ucenter_ros.estimation.observer import MAX_GAP, Estimate
 from ucenter_ros.estimation.rotors import allocate
-from ucenter_ros.models.layout import ANGULAR, CONTROLS, POSITION, QW, RATES, STATES, TORQUE, Z
-from ucenter_ros.mpc import authority, route
+from ucenter_ros.models.layout import (
+    ANGULAR,
+    CONTROLS,
+    POSITION,
+    QW,
+    RATES,
+    STATES,
+    TORQUE,
+    VELOCITY,
+    Z,
+)
+from ucenter_ros.mpc import authority
 from ucenter_ros.mpc.guidance import Guidance
 from ucenter_ros.mpc.half_spaces import CAPACITY
+from ucenter_ros.mpc.navigator import Navigator
 from ucenter_ros.mpc.packing import pack
 from ucenter_ros.mpc.plan import Plan
 from ucenter_ros.mpc.program import knobs, program
@@ -24,9 +35,11 @@ from ucenter_ros.mpc.surroundings import Surroundings, survey
 from ucenter_ros.mpc.targets import Goal, Samples, TimedPath, Vertical
 from ucenter_ros.notes import Notes
 from ucenter_ros.world import distances
+from ucenter_ros.world.errands import Errands
+from ucenter_ros.world.mapping.terrain import NO_TERRAIN, Terrain
+from ucenter_ros.world.search.travel import Pace
 from ucenter_ros.world.solids import NO_OBSTACLES, Obstacles
 
-_SHUT_SECONDS = 1.0  # without a route before that is reported
 _TOLERANCE = 0.1  # m by which a margin or fence may be crossed before that is reported
 _DIVERGED = 10.0  # a defect; those of hard manoeuvres stay near 1
 _FLAT = 0.7  # the least upward part of the normal of a surface that is ground
@@ -37,10 +50,11 @@ _TURNING, _TURN_SECONDS = 0.4, 0.8  # how far off an obstacle may be, by the met
 class RobustMPC(Copyable):
     """Scenario-consensus MPC with a disturbance observer. Only construction compiles."""
 
-    def __init__(self, settings: Tuning) -> None:
+    def __init__(self, settings: Tuning, errands: Errands | None = None) -> None:
         self._program = program(settings.mpc)
         self._times = settings.mpc.dt * np.arange(settings.mpc.horizon + 2)
         self._guidance = Guidance(self._times, settings)
+        self.navigator = Navigator(self._times, settings, errands or Errands())
         self._standing = Samples(*np.zeros((3, len(self._times), 3)), 0 * self._times)
         self._wander = _TURNING * np.minimum(self._times[:-1], _TURN_SECONDS)
         self._ground = NO_OBSTACLES, np.zeros(3), NO_OBSTACLES
@@ -56,6 +70,7 @@ class RobustMPC(Copyable):
         """Take new values of the live parameters."""
         self._settings = self._guidance.settings = settings
         self.estimator.tuning = settings.observer
+        self.navigator.retune(settings)
         self._knobs = jax.device_put(pack(knobs(settings)))
         self._pace = authority.pace(settings)
         self._fence = np.array([settings.limits.fence_min, settings.limits.fence_max])
@@ -75,7 +90,9 @@ class RobustMPC(Copyable):
         self.estimator.restart()
         self._near: Surroundings | None = None
         self._guidance.restart()
-        self._memory, self._solved, self._open, self._round = self._program.blank, -math.inf, 0.0, 0
+        self.navigator.restart()
+        self._memory, self._solved = self._program.blank, -math.inf
+        self._flown_along: np.ndarray | None = None  # the last plan's states
         self._fed = np.zeros(CONTROLS)
 
     def applied(self, time: float, wrench: np.ndarray, rates: np.ndarray | None = None) -> None:
@@ -90,7 +107,7 @@ class RobustMPC(Copyable):
 
     def step(
         self, time: float, state: np.ndarray, obstacles: Obstacles,
-        target: Goal | TimedPath | Vertical,
+        target: Goal | TimedPath | Vertical, terrain: Terrain = NO_TERRAIN,
     ) -> Plan:  # fmt: skip
         """The plan from a finite state: position, world velocity, unit quaternion, body rates."""
         estimator = self.estimator
@@ -102,7 +119,7 @@ class RobustMPC(Copyable):
         fresh = not 0 <= time - self._solved <= MAX_GAP
         elapsed = 0.0 if fresh else time - self._solved
         fence = self._fence
-        if isinstance(target, Vertical):
+        if vertical := isinstance(target, Vertical):
             obstacles = self._above(obstacles, state[POSITION], time)
             fence = np.array([(*fence[0, :Z], -NO_FENCE), fence[1]])
         before = self._near
@@ -111,14 +128,25 @@ class RobustMPC(Copyable):
         cruise, sigma, cramped = self._room(near, disturbance)
         if path is not None and cruise < self._pace[0]:
             path = _slowed(path, state[POSITION], cruise * self._times)
+        navigator, pace = self.navigator, Pace(float(cruise), float(self._pace[1]))
+        start = state[POSITION] + state[VELOCITY] * (response.delay + response.lag)
+        navigator.locate(time, start, state[VELOCITY], obstacles, terrain, pace)
+        course = navigator.steer(goal, path and path.positions, vertical)
         along = path or self._standing
+        if course.places is not None:
+            path, along = None, self._standing._replace(positions=course.places)
+        if course.yaw is not None:
+            self._guidance.face(yaw := course.yaw)
+            along = along._replace(turn=self._standing.turn)
+        expected = along.positions[:-1]
+        if not fresh and (last := self._flown_along) is not None:
+            expected = last[:, POSITION] + elapsed * last[:, VELOCITY]
         local = state.copy()
         local[POSITION] -= near.origin
         now = Inputs(
             fresh=fresh,
             elapsed=elapsed,
             moved=near.origin - (before or near).origin,
-            round=self._round,
             state=local,
             delay=response.delay,
             lag=response.lag,
@@ -126,7 +154,6 @@ class RobustMPC(Copyable):
             reach=authority.reach(self._settings, estimator.scale),
             disturbance=disturbance,
             drag=estimator.steady.drag,
-            goal=_nearer(goal - near.origin),
             yaw=yaw,
             timed=path is not None,
             path=_nearer(along.positions - near.origin),
@@ -136,23 +163,21 @@ class RobustMPC(Copyable):
             fence=(fence - near.origin).clip(-distances.FAR, distances.FAR),
             used=min(len(obstacles.shape), CAPACITY),
             age=time - near.time,
-            cruise=cruise,
+            walls=navigator.walls(expected, along.positions, near.origin),
             sigma=sigma,
             unsure=2 * self.position_sigma,
             wander=self._wander,
             tilt=authority.tilt(self._settings, disturbance),
         )
         self._memory, outputs = self._program(self._knobs, now, near.table, self._memory)
-        self._round = (self._round + 1) % route.ROUNDS
         if outputs is None or outputs.defect > _DIVERGED:
             self._solved = -math.inf
             return self._failure(time, state, goal)
-        self._solved = time
-        if fresh or not outputs.shut:
-            self._open = time
         outputs.x[:, POSITION] += near.origin
+        self._solved, self._flown_along = time, outputs.x
         command = self._command(outputs, elapsed)
-        return self._plan(time, state, outputs, command, goal, fence, notes + cramped)
+        notes += cramped + course.notes
+        return self._plan(time, state, outputs, command, course.goal, fence, notes)
 
     def _above(self, obstacles: Obstacles, position: np.ndarray, time: float) -> Obstacles:
         """The obstacles but for those that stand still beneath the vehicle, which are ground."""
@@ -212,6 +237,8 @@ class RobustMPC(Copyable):
         clearance, ahead = float(outputs.clearance), float(outputs.plan_clearance)
         if clearance > distances.FAR / 2:
             clearance = ahead = math.inf
+        mapped = self.navigator.clearances(state[POSITION], outputs.x[:, POSITION])
+        clearance, ahead = min(clearance, mapped[0]), min(ahead, mapped[1])
         margin = max(settings.obstacles.margin - _TOLERANCE, 0)
         if clearance < margin:
             notes += (("inside_margin", f"{clearance:.2f} m from an obstacle: moving away"),)
@@ -221,8 +248,6 @@ class RobustMPC(Copyable):
         beyond = np.maximum(low - state[POSITION], state[POSITION] - high).max()
         if beyond > _TOLERANCE:
             notes += (("outside_fence", f"{beyond:.2f} m outside the geofence: flying back"),)
-        if time - self._open > _SHUT_SECONDS:
-            notes += (("no_route", "found no open route to the goal: stopping short"),)
         return Plan(
             True, time, settings.mpc.dt, *command, outputs.x, u, outputs.tube,
             *self._felt(time, state), goal, clearance, ahead,

@@ -5,11 +5,13 @@ import numpy as np
 from ucenter_ros.mpc.settings import NO_FENCE, Tuning
 from ucenter_ros.notes import Notes
 from ucenter_ros.world import distances
+from ucenter_ros.world.search.routes import spiral
 from ucenter_ros.world.solids import Obstacles
 
-_SPARE = 0.1  # m by which a moved goal clears the margin or the fence
+_SPARE, _INSET = 0.03, 0.1  # m by which a moved goal clears the margin, and the fence
 _PASSING = 0.3  # m/s; a faster obstacle is dodged, and does not move the goal
 _NEIGHBOURS = 64  # obstacles that a search considers at a time
+_RAYS = spiral(65)
 
 
 def safe_goal(
@@ -17,7 +19,7 @@ def safe_goal(
 ) -> tuple[np.ndarray, Notes]:
     """The goal itself if it is safe; otherwise the nearest point that is, and why."""
     low, high = np.array(settings.limits.fence_min), np.array(settings.limits.fence_max)
-    inset = np.minimum(_SPARE, (high - low) / 2)
+    inset = np.minimum(_INSET, (high - low) / 2)
     fenced = np.where(goal < low, low + inset, np.where(goal > high, high - inset, goal))
     reasons = [] if (fenced == goal).all() else [("goal_outside_fence", "outside the geofence")]
     point, margin = fenced, settings.obstacles.margin
@@ -65,14 +67,3 @@ def _nearest_free(
             break
         points = onward
     return points[best] if _gaps(table, points[best]).min() >= margin else None
-
-
-def _spiral(count: int) -> np.ndarray:
-    """Directions spread evenly over the sphere."""
-    z, angle = np.linspace(-1, 1, count), np.arange(count) * np.pi * (3 - np.sqrt(5))
-    return np.column_stack(
-        [np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z]
-    )
-
-
-_RAYS = _spiral(65)

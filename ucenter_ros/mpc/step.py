@@ -27,7 +27,7 @@ from ucenter_ros.models.layout import (
     Z,
 )
 from ucenter_ros.models.vehicle import GRAVITY
-from ucenter_ros.mpc import feed_forward, formulation, half_spaces, route
+from ucenter_ros.mpc import feed_forward, formulation, half_spaces
 from ucenter_ros.mpc.authority import LEAST_LIFT
 from ucenter_ros.mpc.formulation import Feed, Scenario, Weights
 from ucenter_ros.mpc.half_spaces import ESCAPE_SPEED, REACTION, Scene
@@ -59,7 +59,6 @@ class Inputs(NamedTuple):
     fresh: Any  # 1 to ignore the memory
     elapsed: Any  # s since the last step
     moved: Any  # (3,) how far the origin has moved since then
-    round: Any  # of the route's variations
     state: Any  # (13,)
     delay: Any  # s from the state until this step's command acts
     lag: Any  # s, of the motors
@@ -67,17 +66,16 @@ class Inputs(NamedTuple):
     reach: Any  # (4,) the largest controls that the plan may use
     disturbance: Any  # (6,) what drag does not explain
     drag: Any  # (3,) 1/s along the body axes
-    goal: Any  # (3,)
     yaw: Any
-    timed: Any  # 1 to follow `path` instead of a route to `goal`
-    path: Any  # (N + 2, 3)
+    timed: Any  # 1 if `path` is a timed path's, whose derivatives are fed forward
+    path: Any  # (N + 2, 3) where to be
     velocity: Any  # (N + 1, 3) along a timed path
     acceleration: Any  # (N + 1, 3)
     turn: Any  # (N + 1,) its yaw, counted from `yaw`
     fence: Any  # (2, 3)
     used: Any  # columns of the obstacles' table
     age: Any  # s since the table was made
-    cruise: Any  # m/s of the reference
+    walls: Any  # (N + 1, rows, COLUMNS) the map's planes
     sigma: Any  # of the scenarios' disturbances
     unsure: Any  # (3,) two standard deviations of the vehicle's own position
     wander: Any  # (N + 1,) m of margin more for each m/s of an obstacle that may turn
@@ -88,7 +86,6 @@ class Memory(NamedTuple):
     """What one step leaves for the next."""
 
     warm: WarmStart
-    corners: Array  # (CORNERS, 3) of the route
     reference: Array  # (N + 1, 7) position, velocity and yaw
     tube: Array  # (N + 1, 3)
 
@@ -102,7 +99,6 @@ class Outputs(NamedTuple):
     feed: Any  # (2, 4) the controls fed forward over the first two intervals
     clearance: Any  # m from the vehicle to the nearest obstacle
     plan_clearance: Any  # the least along the plan
-    shut: Any  # 1 if the route does not reach the goal
     defect: Any  # the solver's residuals, of the worst scenario
     primal: Any
     dual: Any
@@ -116,7 +112,7 @@ def step(
     scene = Scene(table, now.used.astype(int), now.age + now.delay + now.lag)
     start = predict(now, knobs.inertia)
     start, memory = _recall(shape, start, now, memory, times)
-    corners, reference, on_path, shut = _guide(shape, start, knobs, now, scene, memory, times)
+    reference, on_path = _guide(shape, start, knobs, now, memory, times)
     last_plan = memory.warm.x.mean(axis=0).at[0].set(start)
     feed = _feed(shape, knobs, now, on_path, last_plan)
 
@@ -124,7 +120,7 @@ def step(
     extra = jnp.minimum(knobs.tube_margin * doubt, _MAX_TUBE_MARGIN)
     wander, last = knobs.tube_margin * now.wander, last_plan[:, POSITION]
     path = half_spaces.freed(scene, last, reference[:, POSITION], times, knobs.margin)
-    planes = half_spaces.choose(scene, path, times, knobs.margin, extra, wander, shape.half_spaces)
+    planes = half_spaces.choose(scene, now.walls, path, times, knobs.margin, extra, wander)
 
     noise = np.pad(formulation.spread(shape.scenarios), ((0, 0), (0, 3)))
     disturbances = now.disturbance + now.sigma * noise
@@ -152,12 +148,11 @@ def step(
         feed=feed.controls[:2],
         clearance=gaps[0],
         plan_clearance=gaps[1:].min(),
-        shut=shut.astype(float),
         defect=worst.defect,
         primal=worst.primal,
         dual=worst.dual,
     )
-    return Memory(result.warm_start, corners, reference, tube), outputs
+    return Memory(result.warm_start, reference, tube), outputs
 
 
 def blank_memory(shape: MPCSettings) -> Memory:
@@ -170,7 +165,7 @@ def blank_memory(shape: MPCSettings) -> Memory:
     )
     zeros: Any = functools.partial(np.zeros, dtype=np.float32)
     warm = jax.tree.map(lambda part: zeros(part.shape), warm)
-    return Memory(warm, zeros((route.CORNERS, 3)), zeros((nodes, _YAW + 1)), zeros((nodes, 3)))
+    return Memory(warm, zeros((nodes, _YAW + 1)), zeros((nodes, 3)))
 
 
 def predict(now: Inputs, inertia: Array) -> Array:
@@ -212,7 +207,6 @@ def _recall(
     reference = memory.reference.at[:, POSITION].add(-now.moved)
     kept = Memory(
         warm._replace(x=warm.x.at[..., POSITION].add(-now.moved)),
-        memory.corners - now.moved,
         reference.at[:, POSITION].add(now.elapsed * reference[:, VELOCITY]),
         memory.tube,
     )
@@ -229,32 +223,20 @@ def _recall(
     blank = jax.tree.map(jnp.zeros_like, kept)
     anew = blank._replace(
         warm=blank.warm._replace(x=blank.warm.x + x, u=blank.warm.u.at[..., THRUST].set(GRAVITY)),
-        corners=blank.corners + start[POSITION],
         reference=jnp.column_stack([x[:, TRANSLATION], jnp.full_like(times, yaw)]),
     )
     return start, jax.tree.map(lambda a, b: jnp.where(now.fresh, a, b), anew, kept)
 
 
 def _guide(
-    shape: MPCSettings, start: Array, knobs: Knobs, now: Inputs, scene: Scene, memory: Memory,
-    times: Array,
-) -> tuple[Array, Array, Array, Array]:  # fmt: skip
-    """The route's corners, the reference, its nodes that are on a timed path, and a shut route."""
+    shape: MPCSettings, start: Array, knobs: Knobs, now: Inputs, memory: Memory, times: Array
+) -> tuple[Array, Array]:
+    """The reference, and its nodes that are on a timed path."""
     low, high = now.fence
-    # Without a floor the ground may be anywhere below, so no detour dives.
-    floor = jnp.where(low[Z] > start[Z] - 100, low[Z] + 0.3, -jnp.inf)
-    lowest = jnp.minimum(start[Z], now.goal[Z])
-    bounds = low.at[Z].set(jnp.where(jnp.isinf(floor), lowest, jnp.minimum(floor, lowest))), high
-    pace = route.Pace(now.cruise, knobs.acceleration)
-    legs, open_ = route.improve(
-        memory.corners, now.round.astype(int), start, now.goal, scene, knobs.margin, bounds, pace
-    )
-    places = route.travel(legs, open_, start[VELOCITY], pace, shape.dt, shape.horizon + 2)
-
     pull = jnp.clip(now.path, low, high) - start[POSITION]
     leash = _LEASH + knobs.speed * jnp.append(times, times[-1] + shape.dt)[:, None]
     pull *= jnp.minimum(1, leash / (jnp.linalg.norm(pull, axis=1, keepdims=True) + 1e-6))
-    places = jnp.where(now.timed, start[POSITION] + pull, places)
+    places = jnp.where(now.timed, start[POSITION] + pull, now.path)
     # Where the fence or the leash has moved a timed path, its derivatives no longer hold.
     on_path = now.timed * (jnp.abs(places - now.path)[:-1].max(axis=1, keepdims=True) < 1e-2)
     differenced = jnp.asarray(jnp.gradient(places, shape.dt, axis=0))
@@ -269,7 +251,7 @@ def _guide(
     turned = now.elapsed * feed_forward.slope(now.turn, shape.dt)
     behind = behind.at[:, _YAW].set(_wrap(behind[:, _YAW] + turned))
     reference = wanted + behind * jnp.exp(-now.elapsed / _FADE)
-    return legs[1:-1], reference, on_path, jnp.isfinite(open_) & (now.timed == 0)
+    return reference, on_path
 
 
 def _feed(shape: MPCSettings, knobs: Knobs, now: Inputs, on_path: Array, last_plan: Array) -> Feed:

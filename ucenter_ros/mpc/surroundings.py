@@ -6,7 +6,6 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ucenter_ros.mpc import route
 from ucenter_ros.mpc.half_spaces import CAPACITY, REACTION
 from ucenter_ros.mpc.program import EMPTY_TABLE
 from ucenter_ros.world import distances
@@ -36,7 +35,7 @@ class Surroundings(NamedTuple):
 def survey(
     last: Surroundings | None, time: float, position: np.ndarray, obstacles: Obstacles
 ) -> Surroundings:
-    """The last if they still serve; otherwise those at the vehicle, nearest first."""
+    """The last if they still serve; otherwise those nearest the vehicle."""
     if (
         last is not None
         and last.obstacles is obstacles
@@ -45,15 +44,14 @@ def survey(
     ):
         return last
     solids, known, serves = distances.tabulate(obstacles, position, time), math.inf, _RANGE
-    if solids.shape[1] > route.OBSTACLES:
+    if solids.shape[1] > CAPACITY:
         # Where each could be within two seconds counts, so that a fast one is not left out.
         gaps = distances.distance(np, solids, np.zeros(3), refine=0)
         gaps -= 2 * np.linalg.norm(obstacles.velocity, axis=1)
         order = np.argsort(gaps)
         solids = solids[:, order[:CAPACITY]]
-        serves = min(max(_STALE * gaps[order[route.OBSTACLES]], 0.1), _RANGE)
-        if len(order) > CAPACITY:
-            known = gaps[order[CAPACITY]]
+        known = gaps[order[CAPACITY]]
+        serves = min(max(_STALE * known, 0.1), _RANGE)
     table = EMPTY_TABLE.copy()
     table[:, : solids.shape[1]] = solids
     return Surroundings(position.copy(), time, obstacles, jax.device_put(table), known, serves)

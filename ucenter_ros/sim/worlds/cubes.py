@@ -40,7 +40,9 @@ class Cubes:
         first = self.cells.min(axis=0)
         shape = self.cells.max(axis=0) - first + 1
         if (size := shape.prod(dtype=float)) > MAX_GRID:
-            raise InputError(f"the world spans {size:.3g} cells, and a sensor's limit is {MAX_GRID:,}")
+            raise InputError(
+                f"the world spans {size:.3g} cells, and a sensor's limit is {MAX_GRID:,}"
+            )
         occupied = np.zeros(shape, np.bool_)
         occupied[tuple((self.cells - first).T)] = True
         return occupied, first * self.side

@@ -78,7 +78,9 @@ def _spanning_tree(rng: np.random.Generator) -> set[tuple[tuple[int, ...], ...]]
     return doors
 
 
-def _upright(shape: int, centres: np.ndarray, halves: np.ndarray, rotation: np.ndarray) -> Obstacles:
+def _upright(
+    shape: int, centres: np.ndarray, halves: np.ndarray, rotation: np.ndarray
+) -> Obstacles:
     count = len(centres)
     rotations = np.tile(rotation, (count, 1, 1))
     return Obstacles(

@@ -109,5 +109,7 @@ def _march(
             step = math.inf
             for axis in range(3):
                 within = at[axis] - math.floor(at[axis])
-                step = min(step, (1 - within if ray[axis] > 0 else within) / (abs(ray[axis]) + 1e-30))
+                step = min(
+                    step, (1 - within if ray[axis] > 0 else within) / (abs(ray[axis]) + 1e-30)
+                )
             done += step + 1e-6

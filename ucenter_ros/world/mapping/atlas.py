@@ -166,7 +166,9 @@ class MarkerMap(Copyable):
         if self._errand and self._errands.take(self._errand, vehicle.time):
             future, self._errand, changed = self._errand.future, None, True
             error = future.exception()
-            self.flaw = f"mapping them raised {type(error).__name__}: {error}"[:300] if error else ""
+            self.flaw = (
+                f"mapping them raised {type(error).__name__}: {error}"[:300] if error else ""
+            )
             self._marked = self._marked if error else future.result()
         marked, position = self._marked, np.array(vehicle.pose[0])
         if changed:

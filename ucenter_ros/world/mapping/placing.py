@@ -88,7 +88,9 @@ def place(
     else:
         frame = poses.look_up(resolve, odometry, scan.frame, scan.stamp)
     if frame is None:
-        raise InputError(f"is in the frame '{scan.frame}', with no transform to '{child or odometry}'")
+        raise InputError(
+            f"is in the frame '{scan.frame}', with no transform to '{child or odometry}'"
+        )
     registered = worldly or math.dist(frame[0], vehicle[0]) > _LONGEST_ARM
     if registered and isinstance(scan, Depth):
         raise InputError(f"is in the frame '{scan.frame}', which is not a camera's on the vehicle")

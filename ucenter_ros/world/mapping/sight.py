@@ -54,7 +54,7 @@ def sight(
     returned = np.isfinite(ranges)
     if unanswered is None:
         view = _widened(view, ranges, returned)
-        rows = (ELEVATIONS > view.lowest - BIN / 2) & (ELEVATIONS < view.highest + BIN / 2)
+        rows = (view.lowest - BIN / 2 < ELEVATIONS) & (view.highest + BIN / 2 > ELEVATIONS)
         silent = np.outer(rows, np.abs(AZIMUTHS) < view.azimuth + BIN / 2)
     else:
         asked = np.full((ROWS, COLUMNS), np.inf)

@@ -59,7 +59,9 @@ def marked(lists: tuple[Voxels, ...], position: np.ndarray, reach: float) -> Mar
     """The field of some lists, the largest first, about a position in the odometry's frame."""
     first = lists[0]
     cube = min(first.sides)
-    side = cube / math.ceil(cube / _COARSEST) if cube > _FINEST else cube * math.ceil(_FINEST / cube)
+    side = (
+        cube / math.ceil(cube / _COARSEST) if cube > _FINEST else cube * math.ceil(_FINEST / cube)
+    )
     side *= coarseness(side, reach)
     origin = first.points[0] - np.array(first.sides) / 2
     lows, highs = [], []
@@ -86,7 +88,9 @@ def _window(extent: np.ndarray, centre: np.ndarray, rim: float) -> tuple[np.ndar
     """The part of the extent (2, 3) in the largest cube about the centre that is not too many."""
     half = float(np.abs(extent - centre).max()) + 1
     while True:
-        window = np.array([np.maximum(extent[0], centre - half), np.minimum(extent[1], centre + half)])
+        window = np.array(
+            [np.maximum(extent[0], centre - half), np.minimum(extent[1], centre + half)]
+        )
         if np.prod((window[1] - window[0]).clip(0) + rim) <= _MOST_CELLS:
             return np.floor(window).astype(np.int64), half
         half *= 0.9

@@ -105,7 +105,9 @@ def _cost(space: Space, points: np.ndarray, give: float) -> float:
 def _shorten(space: Space, points: np.ndarray, spent: np.ndarray, kept: np.ndarray) -> None:
     last = len(points) - 1
     for n in range(last):
-        spent[n + 1] = spent[n] + leg_cost(space, row_of(points, n), row_of(points, n + 1), math.inf)
+        spent[n + 1] = spent[n] + leg_cost(
+            space, row_of(points, n), row_of(points, n + 1), math.inf
+        )
     corner = np.int64(0)
     kept[0] = True
     while corner < last:

@@ -58,7 +58,7 @@ def remainder(points: np.ndarray, position: np.ndarray) -> np.ndarray:
 
 def rejoining(points: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The route, with its beginning bent so as to start at the vehicle."""
-    joined = points.copy()
+    joined = np.array(points, order="C")
     _bend(joined, as_point(position))
     return joined
 

@@ -8,6 +8,7 @@ from ucenter_ros.world.distances import FAR
 from ucenter_ros.world.kernels import (
     Point,
     apart,
+    as_point,
     between,
     dot,
     helper,
@@ -33,21 +34,31 @@ def no_walls(nodes: int, rows: int) -> np.ndarray:
     return np.tile([0.0, 0.0, 1.0, -FAR, FAR, 0.0], (nodes, rows, 1))
 
 
-def walls(space: Space, plan: np.ndarray, reference: np.ndarray, rows: int) -> np.ndarray:
-    """Walls about the nodes of the last plan (n, 3), relative to the start, nearest first.
+def walls(
+    space: Space, plan: np.ndarray, reference: np.ndarray, origin: np.ndarray, rows: int
+) -> np.ndarray:
+    """Walls about the nodes of the last plan (n, 3), relative to an origin, nearest first.
 
     The reference is clear. Where the plan is not, or has gone round something on the other side,
     they stand about the point nearest to it that can be reached from the reference.
     """
     found, near = no_walls(len(plan), rows), np.empty((2 * len(_PROBES), COLUMNS + 1))
-    _choose(space, np.array(plan, order="C"), reference, _PROBES, near, found)
+    _choose(
+        space,
+        np.array(plan, order="C"),
+        np.array(reference, order="C"),
+        as_point(origin),
+        _PROBES,
+        near,
+        found,
+    )
     return found
 
 
 @kernel
 def _choose(
-    space: Space, path: np.ndarray, reference: np.ndarray, probes: np.ndarray, near: np.ndarray,
-    found: np.ndarray,
+    space: Space, path: np.ndarray, reference: np.ndarray, origin: Point, probes: np.ndarray,
+    near: np.ndarray, found: np.ndarray,
 ) -> None:  # fmt: skip
     last, start = len(path) - 1, space.departure.start
     for n in range(last + 1):
@@ -71,7 +82,7 @@ def _choose(
                     continue
                 normal = towards(foot, passing)
                 put_row(near, count, normal)
-                near[count, TOUCH] = dot(normal, shifted(foot, start, -1.0))
+                near[count, TOUCH] = dot(normal, shifted(foot, origin, -1.0))
                 near[count, PRESENT], near[count, GIVE] = apart(foot, start), field.side
                 near[count, COLUMNS] = apart(foot, passing)
                 count += 1
