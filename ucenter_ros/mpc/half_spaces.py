@@ -27,7 +27,7 @@ class Scene(NamedTuple):
 
 
 class Planes(NamedTuple):
-    """Rows (N+1, rows) of planes that each touch an obstacle: beyond `normal . r = touch` is clear."""
+    """Planes (N+1, rows) that each touch an obstacle: beyond `normal . r = touch` is clear."""
 
     normal: Array  # (3, N+1, rows)
     touch: Array

@@ -1,6 +1,7 @@
 """The closed loop without ROS: a plant, and the same supervisor that the node runs."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -11,11 +12,15 @@ from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.supervisor import Supervisor
 from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Marker, Obstacles, Odometry
 from ucenter_ros.mpc.targets import sample_path
+from ucenter_ros.parameters.declare import updated
 from ucenter_ros.sim.missions import Mission
 from ucenter_ros.sim.plants import Plant, make_plant
 from ucenter_ros.sim.record import ARRIVED, Flight, Tube
+from ucenter_ros.sim.scanner import BODY, MOUNT, Scanner
+from ucenter_ros.world.transforms import TransformBuffer
 
 _MARKER_PERIOD = 0.05  # s between reports of the obstacles that move
+_SCAN_DELAY = 0.03  # s from a scan's stamp to its arrival
 _TUBE_PERIOD = 0.5  # s between the plans that are recorded
 _MARKER_TYPES = {BOX: 1, ELLIPSOID: 2, CYLINDER: 3}
 
@@ -33,17 +38,29 @@ def fly(
     """Fly a mission at `supervisor.max_rate`, as fast as the computer goes.
 
     It ends early once the vehicle has come to the goal and stayed for `linger` seconds.
-    `watch` is called before each step, and may retune the supervisor.
+    `watch` is called before each step, and may retune the supervisor. A mission with a sensor is
+    flown with `map.enabled`.
     """
     if isinstance(plant, str):
         plant = make_plant(plant, mission, settings, seed, command)
-    supervisor, period = Supervisor(settings), 1 / settings.supervisor.max_rate
-    rows, tubes = list[dict[str, Any]](), list[Tube]()
+    scanner = mission.sensor and Scanner(mission, mission.sensor, seed)
+    if scanner:
+        settings = updated(settings, {"map.enabled": True})
+    frames, scans = TransformBuffer(), deque[tuple[float, Any]]()
+    frames.add([MOUNT], static=True)
+    supervisor, period = Supervisor(settings, frames.resolve), 1 / settings.supervisor.max_rate
+    if mission.cubes and not scanner:
+        supervisor.edit_obstacles(mission.cubes.markers(), 0.0)
+    rows, tubes, routes = list[dict[str, Any]](), list[Tube](), list[np.ndarray]()
     shown, target, shown_at, away_at = None, None, -math.inf, math.inf
     for index in range(max(round(mission.duration / period), 1)):
         time, truth = index * period, plant.state.copy()
         stamp = round(time * 1e9)
-        if time - shown_at > _MARKER_PERIOD - 1e-9:
+        if scanner:
+            scans.extend((time + _SCAN_DELAY, scan) for scan in scanner.scans(stamp, time, truth))
+            while scans and scans[0][0] <= time:
+                supervisor.add_scan(scans.popleft()[1])
+        elif time - shown_at > _MARKER_PERIOD - 1e-9:
             solids, shown_at = mission.obstacles_at(time), time
             if solids is not shown:
                 supervisor.edit_obstacles(_markers(solids, shown, stamp), time)
@@ -52,7 +69,7 @@ def fly(
             supervisor.set_target(target := asked, time)
         if watch:
             watch(time, supervisor)
-        sent = supervisor.step(Odometry(stamp, _message(plant.measure(), settings)), time)
+        sent = supervisor.step(Odometry(stamp, _message(plant.measure(), settings), "map", BODY), time)
         if sent:
             plant.command(sent.wrench, sent.rates)
 
@@ -71,6 +88,7 @@ def fly(
         })  # fmt: skip
         if plan and (not tubes or time - tubes[-1].time > _TUBE_PERIOD - 1e-9):
             tubes.append(Tube(time, plan.x[:, :3].copy(), plan.tube.copy()))
+            routes += [] if supervisor.route is None else [supervisor.route]
         if math.dist(truth[:3], goal) > ARRIVED:
             away_at = time
         elif time - away_at >= linger:
@@ -86,6 +104,8 @@ def fly(
         obstacles=mission.obstacles_at(columns["t"][clearance.argmin()]),
         margin=settings.obstacles.margin,
         corridor=mission.wind.corridor,
+        cells=mission.cubes.centres if mission.cubes and not scanner else supervisor.atlas.scans.centres(),
+        routes=routes,
     )
 
 

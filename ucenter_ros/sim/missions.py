@@ -17,7 +17,9 @@ from ucenter_ros.control.types import (
     TimedPath,
 )
 from ucenter_ros.errors import InputError, nearest
+from ucenter_ros.sim.sensors import Lidar, Sensor
 from ucenter_ros.sim.wind import Wind
+from ucenter_ros.sim.worlds import Cubes, drawn
 from ucenter_ros.world import distances
 
 
@@ -34,6 +36,8 @@ class Mission:
     goal_seconds: float = math.inf
     swing_seconds: float = math.inf  # moving obstacles swing to and fro with this period
     path: TimedPath | None = None  # sent in place of the goals
+    cubes: Cubes | None = None
+    sensor: Sensor | None = None  # which alone shows the world, with its ground, in place of markers
 
     def goal_at(self, time: float) -> Goal:
         """The goal; the same object for as long as it stands."""
@@ -54,7 +58,8 @@ class Mission:
     def clearance(self, time: float, position: np.ndarray) -> float:
         """Distance to the nearest obstacle's surface, negative inside; infinite without any."""
         table = distances.tabulate(self.obstacles_at(time), position, time)
-        return float(distances.distance(np, table, np.zeros(3)).min(initial=math.inf))
+        least = distances.distance(np, table, np.zeros(3)).min(initial=math.inf)
+        return float(min(least, *self.cubes.clearance(position[None])) if self.cubes else least)
 
 
 def hover(position: tuple[float, ...] | np.ndarray, yaw: float = 0.0) -> np.ndarray:
@@ -128,6 +133,22 @@ def _patrol(seed: int) -> Mission:
     return Mission("patrol", hover((-13, 0, 2)), 600.0, goals, obstacles, wind, 7.0, 23.0)
 
 
+def crossing(name: str, scene: drawn.Scene, duration: float, sensor: Sensor | None) -> Mission:
+    """From one of a scene's places to the other, starting with the nose along x."""
+    goals = (Goal(scene.goal),)
+    return Mission(name, hover(scene.start), duration, goals, scene.obstacles, sensor=sensor)
+
+
+def _forest(seed: int) -> Mission:
+    """34 m of trees, by lidar."""
+    return crossing("forest", drawn.forest(seed, 0.25), 22.0, Lidar())
+
+
+def _rooms(seed: int) -> Mission:
+    """Twelve rooms with narrow doors and dead ends, by lidar."""
+    return crossing("rooms", drawn.floor_plan(seed), 120.0, Lidar())
+
+
 def _scatter(rng: np.random.Generator, count: int, reach: tuple[float, float]) -> Obstacles:
     """In turn: spheres, tall pillars, and ellipsoids, short cylinders and boxes at any angle."""
     kind = np.arange(count) % 5
@@ -153,6 +174,8 @@ MISSIONS: dict[str, Callable[[int], Mission]] = {
     "dodge": _dodge,
     "course": _course,
     "patrol": _patrol,
+    "forest": _forest,
+    "rooms": _rooms,
 }
 
 

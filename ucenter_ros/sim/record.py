@@ -36,6 +36,8 @@ class Flight:
     corridor: tuple[float, float] | None = None  # the range of x in which the wind blows
     recorded: np.ndarray | None = None  # (n, 4) the commands in a replayed bag
     status: np.ndarray | None = None  # (n,) the supervisor's mode
+    cells: np.ndarray | None = None  # (m, 3) the centres of the map's occupied cells
+    routes: list[np.ndarray] = field(default_factory=list)  # as they stood now and then
 
     @property
     def distance(self) -> np.ndarray:

@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ucenter_ros.world.mapping.ranges import Camera, Cloud, Depth
+from ucenter_ros.world.mapping.ranges import Camera, Cloud, Depth, cloud_of
 
 # From unit directions (n, 3) in the body's axes and a longest range, to the range of each.
 Look = Callable[[np.ndarray, float], np.ndarray]
 
 OPTICAL_FRAME = "camera_optical"
 OPTICAL_MOUNT = (0.0, 0.0, 0.0), (0.5, -0.5, 0.5, -0.5)  # of that frame, on the body
-_XYZ = (("x", 0, 7), ("y", 4, 7), ("z", 8, 7))
 
 
 @dataclass(frozen=True)
@@ -42,8 +41,7 @@ class Lidar:
         found = look(self._directions, self.range)
         hit = np.isfinite(found)
         found = found[hit] + self.noise * rng.standard_normal(hit.sum())
-        points = (self._directions[hit] * found[:, None]).astype("<f4")
-        return Cloud(stamp, body, 1, len(points), _XYZ, False, 12, points.nbytes, points.tobytes())
+        return cloud_of(self._directions[hit] * found[:, None], stamp, body)
 
 
 @dataclass(frozen=True)

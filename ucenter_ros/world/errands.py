@@ -1,4 +1,4 @@
-"""Work that takes too long for a control step: it is begun in one step, and taken up in a later one.
+"""Work that is too long for a control step: it is begun in one, and taken up in a later one.
 
 Which step that is decides the commands. Offline it follows from the odometry's stamps alone. In
 the node it also depends on the workers, so the node keeps a journal, and a replay follows it.

@@ -17,7 +17,7 @@ from ucenter_ros.world.errands import Errand, Errands, Lane
 from ucenter_ros.world.mapping import placing, voxels
 from ucenter_ros.world.mapping.field import NO_FIELD, Field
 from ucenter_ros.world.mapping.placing import Placed, Trail
-from ucenter_ros.world.mapping.ranges import Camera, Cloud, Depth, Scan
+from ucenter_ros.world.mapping.ranges import Camera, Depth, Scan, cloud_of
 from ucenter_ros.world.mapping.settings import MapSettings
 from ucenter_ros.world.mapping.survey import Survey, surveyed
 from ucenter_ros.world.mapping.terrain import NO_TERRAIN, Terrain
@@ -62,7 +62,19 @@ class ScanMap(Copyable):
         self._errand: Errand | None = None
         self._vehicle: Vehicle | None = None
         self._flaw, self._flawed_at, self._since = "", -math.inf, math.inf
+        self._latency = math.nan
         self._waiting.clear()
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """For /diagnostics. The latency is from a scan's stamp to the first step that had it."""
+        if not self.survey.sensors:
+            return {}
+        return {"map_cells": len(self.survey.occupancy.cells), "map_latency": self._latency}
+
+    def centres(self) -> np.ndarray:
+        """Of the occupied cells (n, 3)."""
+        return (self.survey.occupancy.cells + 0.5) * self.survey.side
 
     def hear(self, message: Scan | Camera, settings: MapSettings, margin: float) -> None:
         """Take a scan, or a camera's calibration. A scan from before the first step is dropped."""
@@ -96,6 +108,7 @@ class ScanMap(Copyable):
                 self._refuse(f"mapping raised {type(error).__name__}: {error}"[:300])
             else:
                 self.survey = future.result()
+                self._latency = vehicle.time - self.survey.time
                 if self.survey.flaw:
                     self._refuse(self.survey.flaw)
         self._begin(vehicle, settings, margin)
@@ -222,7 +235,5 @@ def _compile(scans: bool) -> None:
     point = np.ones((1, 3))
     voxels.marked((Voxels(("", 0), point, (0.1, 0.1, 0.1), poses.IDENTITY),), point[0], 1.0)
     if scans:
-        fields = (("x", 0, 8), ("y", 8, 8), ("z", 16, 8))
-        cloud = Cloud(0, "", 1, 1, fields, False, 24, 24, point.tobytes())
-        placed = Placed(cloud, 0.0, poses.IDENTITY, poses.IDENTITY, False)
+        placed = Placed(cloud_of(point, 0, ""), 0.0, poses.IDENTITY, poses.IDENTITY, False)
         surveyed(Survey(), [placed], MapSettings(), 0.5, 1.0)

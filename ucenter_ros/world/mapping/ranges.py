@@ -142,6 +142,12 @@ class Depth(NamedTuple):
 Scan = Cloud | Depth
 
 
+def cloud_of(points: np.ndarray, stamp: int, frame: str) -> Cloud:
+    """Points (n, 3) in the usual layout."""
+    fields, data = (("x", 0, 7), ("y", 4, 7), ("z", 8, 7)), points.astype("<f4").tobytes()
+    return Cloud(stamp, frame, 1, len(points), fields, False, 12, len(data), data)
+
+
 def _row_step(size: int, height: int, needed: int, declared: int) -> int:
     """The bytes from row to row. Drivers have declared wrong ones, so the buffer's size decides."""
     if declared >= needed and size >= declared * (height - 1) + needed:

@@ -40,6 +40,7 @@ class Survey(NamedTuple):
     remembered_at: float = -math.inf
     time: float = -math.inf  # of the newest scan
     flaw: str = ""  # of a scan that the last update had to leave out
+    side: float = 1.0  # m, of a cell
 
     def outlook(self, timeout: float) -> tuple[tuple[float, float], float | None]:
         """A `Terrain`'s slopes and gaze, by the widest of the sensors that are still heard."""
@@ -85,7 +86,7 @@ def surveyed(
     if time - then >= _REMEMBER_EVERY:
         remembered, then = _beyond(cells.cells, window, side, reach), time
     sensors = dict(list(sensors.items())[-_SENSORS:])
-    return Survey(cells, sensors, scanned, remembered, then, time, flaw)
+    return Survey(cells, sensors, scanned, remembered, then, time, flaw, side)
 
 
 def _first_view(placed: Placed, settings: MapSettings) -> View:
