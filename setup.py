@@ -61,6 +61,7 @@ setup(
     ],
     install_requires=[
         "jax>=0.6.2",
+        "numba>=0.60",
         "numpy>=1.26",
         "pymavlink>=2.4.49",
         "pyserial>=3.5",

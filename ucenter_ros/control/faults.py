@@ -141,7 +141,11 @@ TABLE = {
     "goal_outside_fence": Row(
         WARN, "The goal is outside the geofence.", "Flies to the nearest safe point."
     ),
-    "no_route": Row(WARN, "No open route to the goal is found.", "Stops short, and keeps looking."),
+    "no_route": Row(
+        WARN,
+        "The search finds no open route to the goal.",
+        "Hovers at the nearest place, and looks again when the world changes.",
+    ),
     "no_headway": Row(
         WARN, "The vehicle has stood short of its goal or path for 3 s.", "Keeps trying."
     ),
@@ -165,8 +169,8 @@ TABLE = {
     "obstacle_unusable": Row(
         ERROR,
         "A marker has a type or action that we cannot use, no size, or a number that is not "
-        "finite; or there are more than 20,000 solids.",
-        "It is not avoided, though its last usable version is.",
+        "finite; or there are more than 20,000 solids or 4,000,000 voxels.",
+        "Stops, until the marker is replaced or deleted. Its last usable version is avoided.",
     ),
     "obstacle_frame": Row(
         ERROR,
@@ -183,6 +187,17 @@ TABLE = {
         WARN,
         "More than 2048 solids are within the distance needed to stop.",
         "Slows, so that it can stop among the 2048 nearest, which are all that the plan knows.",
+    ),
+    "scan_unusable": Row(
+        ERROR,
+        "A cloud or depth image is malformed or too large, its frame cannot be resolved, its stamp "
+        "is over 3 s from the odometry's, or there is no `camera_info`.",
+        "The scan is dropped.",
+    ),
+    "scan_stale": Row(
+        ERROR,
+        "With `map.enabled`, no scan in the map is newer than `map.timeout`.",
+        "Stops along its route, and goes on when scans come again.",
     ),
     "obstacle_label": Row(WARN, "A marker is a text or an arrow.", "It is not an obstacle."),
 }

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ucenter_ros.control.types import Goal, Marker, Odometry, TimedPath
+from ucenter_ros.world.mapping.ranges import Camera, Cloud, Depth
 from ucenter_ros.world.transforms import Link
 
 
@@ -105,6 +106,30 @@ def markers(message: Any) -> list[Marker]:
         )
         for marker in message.markers
     ]
+
+
+def cloud(message: Any) -> Cloud:
+    """A sensor_msgs/PointCloud2, whose bytes are not read yet."""
+    fields = tuple((field.name, field.offset, field.datatype) for field in message.fields)
+    return Cloud(
+        nanoseconds(message.header.stamp), frame_name(message.header.frame_id), message.height,
+        message.width, fields, bool(message.is_bigendian), message.point_step, message.row_step,
+        message.data,
+    )  # fmt: skip
+
+
+def depth(message: Any) -> Depth:
+    """A sensor_msgs/Image, likewise."""
+    return Depth(
+        nanoseconds(message.header.stamp), frame_name(message.header.frame_id), message.height,
+        message.width, message.encoding, bool(message.is_bigendian), message.step, message.data,
+    )  # fmt: skip
+
+
+def camera(message: Any) -> Camera:
+    """A sensor_msgs/CameraInfo. ROS 1 spells its matrix `K`."""
+    fx, _, cx, _, fy, cy, *_ = map(float, message.k if hasattr(message, "k") else message.K)
+    return Camera(message.width, message.height, (fx, fy), (cx, cy))
 
 
 def link(message: Any) -> Link:

@@ -18,14 +18,16 @@ from ucenter_ros.mpc.plan import Plan
 from ucenter_ros.mpc.robust import RobustMPC
 from ucenter_ros.mpc.targets import Target, Vertical
 from ucenter_ros.world import poses
+from ucenter_ros.world.errands import Errands
+from ucenter_ros.world.mapping.terrain import Terrain
 
 
 class Pilot(Copyable):
     """Every command that it returns is finite and within the vehicle's limits."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, errands: Errands | None = None) -> None:
         self.settings = settings
-        self.mpc = RobustMPC(settings)
+        self.mpc = RobustMPC(settings, errands)
         self.solve_seconds = math.nan
         self.reset()
 
@@ -48,7 +50,7 @@ class Pilot(Copyable):
         self.plan = self._rest = None
 
     def command(
-        self, stamp: int, period: float, state: np.ndarray, obstacles: Obstacles,
+        self, stamp: int, period: float, state: np.ndarray, obstacles: Obstacles, terrain: Terrain,
         target: Target | Vertical | Throttle, faults: Faults,
     ) -> Command:  # fmt: skip
         """The answer to a state. `period` is the time since the last one."""
@@ -56,7 +58,7 @@ class Pilot(Copyable):
             return self._on_ground(stamp, period, state, target)
         self._thrust = None
         time = stamp * 1e-9
-        plan, failure = self._solve(time, state, obstacles, target, faults)
+        plan, failure = self._solve(time, state, obstacles, terrain, target, faults)
         if plan is not None:
             self.plan, self._rest = plan, None
             for note in plan.notes:
@@ -93,12 +95,12 @@ class Pilot(Copyable):
         return self._bounded(stamp, np.array([order.thrust, *torque]), rates, Mode.OK)
 
     def _solve(
-        self, time: float, state: np.ndarray, obstacles: Obstacles, target: Target | Vertical,
-        faults: Faults,
+        self, time: float, state: np.ndarray, obstacles: Obstacles, terrain: Terrain,
+        target: Target | Vertical, faults: Faults,
     ) -> tuple[Plan | None, str]:  # fmt: skip
         begun = perf_counter()
         try:
-            plan = self.mpc.step(time, state, obstacles, target)
+            plan = self.mpc.step(time, state, obstacles, target, terrain)
         except Exception as error:  # a lost GPU, say; the vehicle still needs a command
             self.mpc.reset()
             return None, f"the solve raised {type(error).__name__}: {error}"[:300]

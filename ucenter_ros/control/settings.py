@@ -11,6 +11,7 @@ from ucenter_ros.estimation.settings import OdometrySettings
 from ucenter_ros.mpc.settings import Tuning
 from ucenter_ros.parameters.declare import declarations, parameter, updated
 from ucenter_ros.parameters.file import read_known
+from ucenter_ros.world.mapping.settings import MapSettings
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Settings(Tuning):
     odom: OdometrySettings = OdometrySettings()
     supervisor: SupervisorSettings = SupervisorSettings()
     flight: FlightSettings = FlightSettings()
+    map: MapSettings = MapSettings()
 
     @property
     def expected(self) -> Expected:

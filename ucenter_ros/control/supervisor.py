@@ -38,6 +38,11 @@ from ucenter_ros.mpc.plan import Plan
 from ucenter_ros.mpc.targets import Target
 from ucenter_ros.parameters.blend import blend
 from ucenter_ros.parameters.declare import updated
+from ucenter_ros.world.anchors import Fixture
+from ucenter_ros.world.errands import Errands
+from ucenter_ros.world.mapping.atlas import Atlas, Vehicle
+from ucenter_ros.world.mapping.ranges import Camera, Scan
+from ucenter_ros.world.mapping.terrain import Terrain
 from ucenter_ros.world.tracks import Tracks
 
 _FIRST_WAIT = 1.0  # s without any odometry before that is reported
@@ -48,20 +53,24 @@ _ONWARD = 0.02  # s of vehicle.command_delay, at most, that are taken to follow 
 class Supervisor(Copyable):
     """Only construction compiles. No message makes it raise, or command anything out of bounds.
 
-    `resolve` finds other frames. With `open_loop` its own commands are taken not to have been
-    flown, and `applied` must tell it those that were.
+    `resolve` finds other frames, and `fixed` tells those that are fixed to the world. With
+    `open_loop` its own commands are taken not to have been flown, and `applied` must tell it those
+    that were. `errands` run the map and the search; by default, in the calling thread.
     """
 
     def __init__(
-        self, settings: Settings, resolve: Resolver | None = None, *, open_loop: bool = False
-    ) -> None:
+        self, settings: Settings, resolve: Resolver | None = None, *, open_loop: bool = False,
+        fixed: Fixture | None = None, errands: Errands | None = None,
+    ) -> None:  # fmt: skip
+        errands = errands or Errands()
         self.settings = settings  # as last set; the MPC may still be on its way there
         self.frame = self.child_frame = ""
         self.obstacles = NO_OBSTACLES  # as the last step saw them
         self._open_loop = open_loop
         self._faults = Faults()
-        self._pilot = Pilot(settings)
-        self._tracks, self._targets = Tracks(resolve), Targets(resolve)
+        self._pilot = Pilot(settings, errands)
+        self._tracks, self._targets = Tracks(resolve, fixed), Targets(resolve, fixed)
+        self.atlas = Atlas(settings.map, resolve, fixed, errands)
         self._phases = Phases(settings.flight.start)
         self._now, self._lost = -math.inf, 0.0  # the latest `now`, and how far it has turned back
         self._heard: dict[str, float] = {}
@@ -71,6 +80,11 @@ class Supervisor(Copyable):
     def plan(self) -> Plan | None:
         """The plan being flown."""
         return None if self.mode is Mode.SILENT else self._pilot.plan
+
+    @property
+    def route(self) -> np.ndarray | None:
+        """The points (n, 3) of the route being flown, unless it follows a timed path."""
+        return None if self.plan is None else self._pilot.mpc.navigator.route
 
     @property
     def phase(self) -> Phase:
@@ -149,6 +163,11 @@ class Supervisor(Copyable):
         self._tracks.edit(markers, clock, self._now)
         self._tracks.note_faults(self._faults)
 
+    def add_scan(self, scan: Scan | Camera) -> None:
+        """Take a cloud, a depth image or the camera's calibration, if `map.enabled` is set."""
+        if self.settings.map.enabled:
+            self.atlas.scans.hear(scan, self.settings.map, self.settings.obstacles.margin)
+
     def applied(self, stamp: int, wrench: np.ndarray, rates: np.ndarray | None = None) -> None:
         """Note a command that was flown in answer to the odometry of `stamp`.
 
@@ -217,6 +236,7 @@ class Supervisor(Copyable):
         self._targets.note_faults(self._faults)
         values = {name: clock - heard for name, heard in self._heard.items()}
         values["obstacles"] = len(self.obstacles.shape)
+        values |= self.atlas.scans.figures
         if self._answered is not None:
             values["solve_seconds"] = self.solve_seconds
         if plan := self.plan:
@@ -286,6 +306,7 @@ class Supervisor(Copyable):
         self._pilot.restart()
         self._twist.restart()
         self._tracks.halt()
+        self.atlas.scans.clear()
         self._targets.hold_anew()
 
     def _after_jump(self) -> None:
@@ -348,9 +369,18 @@ class Supervisor(Copyable):
         mpc.flown, mpc.position_sigma = phases.engaged, np.array(reading.sigma)
         self._tracks.note_faults(faults)
         self._targets.note_faults(faults)
+        world = self.obstacles, self._terrain(reading)
         return self._send(
-            self._pilot.command(reading.stamp, elapsed, state, self.obstacles, target, faults)
+            self._pilot.command(reading.stamp, elapsed, state, *world, target, faults)
         )
+
+    def _terrain(self, reading: Reading) -> Terrain:
+        pose, frames = (reading.position, reading.attitude), (reading.frame, reading.child_frame)
+        return self.atlas.terrain(
+            Vehicle(reading.stamp * 1e-9, self._now, pose, *frames),
+            self._tracks.voxels, self._tracks.incomplete, self.settings.map,
+            self.settings.obstacles.margin, self._faults,
+        )  # fmt: skip
 
     def _send(self, command: Command) -> Command:
         self.mode, self._rates, self._handed_over = command.mode, command.rates, False

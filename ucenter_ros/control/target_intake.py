@@ -13,6 +13,7 @@ from ucenter_ros.models.layout import POSITION, VELOCITY, Z
 from ucenter_ros.mpc import authority, timing
 from ucenter_ros.mpc.targets import Target
 from ucenter_ros.world import poses
+from ucenter_ros.world.anchors import Anchors, Fixture
 from ucenter_ros.world.poses import Pose
 from ucenter_ros.world.stamps import OTHER_CLOCK
 
@@ -28,8 +29,9 @@ _WILD = 200.0  # m/s or m/s^2
 class Targets(Copyable):
     """The latest usable goal or path. Without one, the pose at which the vehicle is first seen."""
 
-    def __init__(self, resolve: Resolver | None) -> None:
-        self._resolve = resolve
+    def __init__(self, resolve: Resolver | None, fixed: Fixture | None = None) -> None:
+        self._resolve, self._anchors = resolve, Anchors(resolve, fixed)
+        self._home: tuple[str, Pose] | None = None  # the fixed frame of `_placed`, and its pose
         self._asked: Target | None = None  # not yet placed
         self._placed: Target | None = None  # its frame is the odometry's
         self._hold: Goal | None = None
@@ -83,6 +85,7 @@ class Targets(Copyable):
             self._placed = self._hold = None
         if self._asked is not None and reading.heard >= self._retry_due:
             self._place(self._asked, reading, now, state, settings)
+        self._follow_home(reading.frame)
         placed = self._placed
         stale = time - timing.STREAM_TIMEOUT
         if self._streamed and isinstance(placed, TimedPath) and placed.times[0] < stale:
@@ -103,6 +106,8 @@ class Targets(Copyable):
         """Put a waiting target in the odometry's frame now, before its own frame moves on."""
         asked = self._asked
         if asked is None or asked.frame in ("", reading.frame) or reading.heard < self._retry_due:
+            return
+        if self._anchors.holds(asked.frame, reading.frame):
             return
         if origin := poses.look_up(self._resolve, reading.frame, asked.frame, 0):
             self._asked = _moved(asked, origin)._replace(frame=reading.frame)
@@ -125,6 +130,17 @@ class Targets(Copyable):
         if self._note and self._time <= self._note[-1]:
             faults.note(*self._note[:-1])
 
+    def _follow_home(self, frame: str) -> None:
+        """Move the target with the frame that it was given in, if that is fixed to the world."""
+        if self._home is None or self._placed is None:
+            return
+        name, before = self._home
+        pose = self._anchors.pose(name, frame, self._time)
+        if pose is not None and pose != before:
+            shift = poses.compose(pose, poses.inverse(before))
+            self._placed = _moved(self._placed, shift)._replace(frame=frame)
+            self._home = name, pose
+
     def _place(
         self, target: Target, reading: Reading, now: float, state: np.ndarray, settings: Settings
     ) -> None:
@@ -141,6 +157,7 @@ class Targets(Copyable):
         self._asked = None
         if self._flaw and self._flaw[0] == "target_frame":
             self._flaw = None
+        home = (target.frame, origin) if self._anchors.holds(target.frame, reading.frame) else None
         target = _moved(target, origin)._replace(frame=reading.frame)
         streamed, note = isinstance(target, TimedPath) and len(target.times) == 1, None
         if isinstance(target, TimedPath) and streamed:
@@ -160,7 +177,7 @@ class Targets(Copyable):
                 self._flaw = "target_refused", f"the path ended {ago:.1f} s ago, by its stamps"
                 return
             target = timing.with_velocities(target)
-        self._placed, self._streamed, self._note = target, streamed, note
+        self._placed, self._streamed, self._note, self._home = target, streamed, note, home
 
 
 def _moves(point: TimedPath) -> bool:

@@ -15,13 +15,24 @@ from ucenter_ros.world.errands import Errands
 from ucenter_ros.world.kernels import as_point
 from ucenter_ros.world.mapping.terrain import NO_TERRAIN, Terrain
 from ucenter_ros.world.search import band, routes, travel, walls
-from ucenter_ros.world.search.space import ROOM, SNUG, Departure, binned, probe, space_of, standing
+from ucenter_ros.world.search.space import (
+    ROOM,
+    SNUG,
+    Departure,
+    binned,
+    probe,
+    space_of,
+    speck,
+    standing,
+)
 from ucenter_ros.world.search.travel import Pace, Way
 from ucenter_ros.world.solids import NO_OBSTACLES, Obstacles
 
 _SHUT_SECONDS = 1.0  # without a route before that is reported
 _REBIN = 20.0  # m that the vehicle may go from the middle of the solids' bins
 _LOOK_METRES, _LOOK_SECONDS = 1.5, 0.4  # ahead on the way, to where a camera is turned
+_PATIENCE, _TURNING = 1.5, 2.5  # s before the unseen, and more to turn, until it is given up
+_SHUNNED = 20.0  # s for which routes then keep clear of it
 _THERE = 0.4  # m; a camera is not turned to what is nearer
 
 
@@ -63,19 +74,24 @@ class Navigator(Copyable):
         self._rest: np.ndarray | None = None  # where it stops while it is halted
         self._instead: tuple[list[float], Terrain, np.ndarray] | None = None  # of a goal
         self._open = math.inf  # when a route last arrived
+        self._moved = math.inf  # when the unseen last let the vehicle move
+        self._blind_spots: list[tuple[float, np.ndarray]] = []  # and when each was found
 
     def locate(
         self, time: float, start: np.ndarray, velocity: np.ndarray, obstacles: Obstacles,
         terrain: Terrain, pace: Pace,
     ) -> None:  # fmt: skip
         """Take the world, and the motion from which the reference starts."""
-        if self._standing is not None and math.dist(start, self._solids.middle) > _REBIN:
+        if self._blind_spots and time - self._blind_spots[0][0] > _SHUNNED:
+            self._blind_spots, self._standing = self._blind_spots[1:], None
+        if self._standing is None or math.dist(start, self._solids.middle) > _REBIN:
             self._obstacles = self._standing = None
         if obstacles is not self._obstacles:
             self._obstacles, still = obstacles, standing(obstacles)
             if self._standing is None or not all(map(np.array_equal, still, self._standing)):
                 table = distances.tabulate(still, start, time)
                 table[distances.CENTER] += start[:, None]
+                table = np.column_stack([table, *(speck(at) for _, at in self._blind_spots)])
                 self._standing, self._solids = still, binned(table, start, self._margin)
                 self._routing.outdate()
         if terrain is not self._terrain:
@@ -107,6 +123,7 @@ class Navigator(Copyable):
         way = self._way(points, self._pace)
         if way.tight:
             self._routing.doubt()
+        self._shun_blind_spot(way)
         if self._routing.route is None or self._routing.route.arrives or self._time < self._open:
             self._open = self._time
         elif self._time - self._open > _SHUT_SECONDS:
@@ -131,6 +148,19 @@ class Navigator(Copyable):
         surface = probe(self._space, np.concatenate([position[None], plan])).surface
         surface[surface >= self._space.margin + ROOM - SNUG] = math.inf
         return float(surface[0]), float(surface[1:].min())
+
+    def _shun_blind_spot(self, way: Way) -> None:
+        """Take what holds the vehicle up, and does not come into view, for an obstacle."""
+        patience = _PATIENCE + (0 if self._terrain.gaze is None else _TURNING)
+        if way.seen > 2 * travel.STRIDE or self._terrain.halted or self._time < self._moved:
+            self._moved = self._time
+        elif self._time - self._moved > patience:
+            self._blind_spots.append((self._time, way.at(self._unseen(way) + travel.STRIDE)))
+            self._moved, self._standing = self._time, None
+
+    def _unseen(self, way: Way) -> float:
+        """How far along the way it is first unseen."""
+        return way.seen + travel.standoff(self._space.margin) + travel.STRIDE
 
     def _way(self, points: np.ndarray, pace: Pace) -> Way:
         return travel.way_ahead(
@@ -194,9 +224,7 @@ class Navigator(Copyable):
         if self._terrain.gaze is None:
             return None
         ahead = _LOOK_METRES + _LOOK_SECONDS * math.hypot(*self._space.departure.velocity)
-        ahead = min(ahead, way.seen + travel.standoff(self._space.margin) + 2 * travel.STRIDE)
-        there = way.samples[min(round(ahead / travel.STRIDE), len(way.samples) - 1)]
-        x, y = (there - way.samples[0])[:2].tolist()
+        x, y, _ = (way.at(min(ahead, self._unseen(way) + travel.STRIDE)) - way.at(0.0)).tolist()
         near = math.hypot(x, y) < (_THERE if way.seen == math.inf else _THERE / 4)
         return None if near else math.atan2(y, x) - self._terrain.gaze
 

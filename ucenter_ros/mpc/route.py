@@ -15,7 +15,7 @@ from ucenter_ros.copying import Copyable
 from ucenter_ros.world.errands import Errand, Errands, Lane
 from ucenter_ros.world.search import band, routes, travel
 from ucenter_ros.world.search.routes import Route
-from ucenter_ros.world.search.space import Space
+from ucenter_ros.world.search.space import Space, departing
 
 _ROOMY = 1.02  # times its length that the straight way may cost
 _SAME_GOAL, _NEAR_GOAL = 0.3, 3.0  # m that a goal may move for a route to be bent, or extended
@@ -55,6 +55,7 @@ class Routing(Copyable):
     ) -> np.ndarray:
         """The points (n, 3) to fly along now, from the vehicle on."""
         here = np.array(space.departure.start)
+        space = departing(space, level=float(goal[2]))
         self._collect(time, goal)
         if _is_roomy(space, here, goal):
             self.cut_short(straight := np.array([here, goal]))
@@ -105,7 +106,7 @@ class Routing(Copyable):
 def _is_roomy(space: Space, here: np.ndarray, goal: np.ndarray) -> bool:
     away = math.dist(here, goal)
     end = goal if away <= routes.SIGHT else here + (goal - here) * (routes.SIGHT / away)
-    at_rest = space._replace(departure=space.departure._replace(velocity=(0.0, 0.0, 0.0)))
+    at_rest = departing(space, velocity=(0.0, 0.0, 0.0))
     return band.cost(at_rest, np.array([here, end])) <= _ROOMY * min(away, routes.SIGHT) + 1e-6
 
 

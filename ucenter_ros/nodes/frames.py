@@ -62,6 +62,10 @@ class Frames:
             self._node.get_logger().warning(text, throttle_duration_sec=5.0)
         return found
 
+    def is_fixed(self, frame: str, odometry: str) -> bool:
+        """A Fixture."""
+        return self._buffer.is_fixed(frame, odometry)
+
     def close(self) -> None:
         self._node.destroy_timer(self._timer)
         while self._readers:

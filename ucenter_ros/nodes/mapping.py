@@ -42,10 +42,14 @@ class Mapping:
         self._supervisor, node, add = supervisor, self._node, supervisor.add_scan
         if supervisor.settings.map.enabled:
             self._readers = [
-                node.create_subscription(PointCloud2, "points", lambda m: add(messages.cloud(m)), SCANS),
+                node.create_subscription(
+                    PointCloud2, "points", lambda m: add(messages.cloud(m)), SCANS
+                ),
                 node.create_subscription(Image, "depth", lambda m: add(messages.depth(m)), SCANS),
             ]
-            self.inlets = [Inlet(node, CameraInfo, "camera_info", lambda m: add(messages.camera(m)), 1)]
+            self.inlets = [
+                Inlet(node, CameraInfo, "camera_info", lambda m: add(messages.camera(m)), 1)
+            ]
 
     def show(self, stamp: int) -> None:
         """Publish the route, and now and then the map, each only for a subscriber."""

@@ -22,6 +22,7 @@ from ucenter_ros.nodes.flight import Flight
 from ucenter_ros.nodes.frames import Frames
 from ucenter_ros.nodes.inlet import Inlet
 from ucenter_ros.nodes.managed import ManagedNode
+from ucenter_ros.nodes.mapping import Mapping
 from ucenter_ros.nodes.marker_bytes import read_markers
 from ucenter_ros.parameters.declare import updated
 
@@ -48,7 +49,12 @@ class MpcNode(ManagedNode):
             f"{settings.mpc.scenarios} scenarios of {settings.mpc.horizon} steps"
         )
         self._frames = self._held.enter_context(closing(Frames(self)))
-        self._supervisor = Supervisor(settings, self._frames.resolve)
+        self._mapping = self._held.enter_context(closing(Mapping(self)))
+        self._supervisor = Supervisor(
+            settings, self._frames.resolve, fixed=self._frames.is_fixed,
+            errands=self._mapping.workers,
+        )  # fmt: skip
+        self._mapping.connect(self._supervisor)
         self._held.callback(delattr, self, "_supervisor")
         self._compilations = self._held.enter_context(runtime.count_compilations())
         self._displays = self._held.enter_context(closing(Displays(self, settings)))
@@ -132,7 +138,7 @@ class MpcNode(ManagedNode):
         self._rates.publish(rates)
 
     def _report(self) -> None:
-        for inlet in (*self._inlets, *self._flight.inlets):
+        for inlet in (*self._inlets, *self._flight.inlets, *self._mapping.inlets):
             inlet.adapt()
         for fault in self._supervisor.events():
             if fault.level == Level.ERROR:
@@ -146,6 +152,7 @@ class MpcNode(ManagedNode):
         stamp = self.get_clock().now().nanoseconds
         name = self.get_fully_qualified_name()
         self._diagnostics.publish(outbound.diagnostics(report, name, more, stamp))
+        self._mapping.show(stamp)
         if report.plan is not None:
             self._displays.show(report.plan, self._supervisor.frame)
 

@@ -1,5 +1,6 @@
 """Plain data as ROS messages. Their fields take Python floats only, never NumPy's."""
 
+import array
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -9,11 +10,13 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ucenter_ros.control.types import BOX, CYLINDER, ELLIPSOID, Goal, Obstacles, Report
 from ucenter_ros.world import poses
+from ucenter_ros.world.mapping.ranges import Camera, Cloud, Depth
 
 _MARKER_TYPES = {ELLIPSOID: Marker.SPHERE, CYLINDER: Marker.CYLINDER, BOX: Marker.CUBE}
 
@@ -67,6 +70,29 @@ def obstacles(solids: Obstacles, rows: np.ndarray, stamp: int, frame: str) -> Ma
         put_xyz(marker.scale, 2.0 * solids.half[row])
         markers.append(put_header(marker, stamp, frame))
     return MarkerArray(markers=markers)
+
+
+def cloud(scan: Cloud) -> PointCloud2:
+    fields = [PointField(name=n, offset=at, datatype=kind, count=1) for n, at, kind in scan.fields]
+    message = PointCloud2(
+        height=scan.height, width=scan.width, fields=fields, is_bigendian=scan.big_endian,
+        point_step=scan.point_step, row_step=scan.row_step, data=array.array("B", scan.data),
+    )  # fmt: skip
+    return put_header(message, scan.stamp, scan.frame)
+
+
+def depth(scan: Depth) -> Image:
+    message = Image(
+        height=scan.height, width=scan.width, encoding=scan.encoding,
+        is_bigendian=int(scan.big_endian), step=scan.step, data=array.array("B", scan.data),
+    )  # fmt: skip
+    return put_header(message, scan.stamp, scan.frame)
+
+
+def camera(pinhole: Camera, stamp: int, frame: str) -> CameraInfo:
+    width, height, (fx, fy), (cx, cy) = pinhole
+    matrix = [fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0]
+    return put_header(CameraInfo(width=width, height=height, k=matrix), stamp, frame)
 
 
 def diagnostics(report: Report, name: str, more: Mapping[str, Any], stamp: int) -> DiagnosticArray:

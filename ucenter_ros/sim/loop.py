@@ -69,7 +69,9 @@ def fly(
             supervisor.set_target(target := asked, time)
         if watch:
             watch(time, supervisor)
-        sent = supervisor.step(Odometry(stamp, _message(plant.measure(), settings), "map", BODY), time)
+        sent = supervisor.step(
+            Odometry(stamp, _message(plant.measure(), settings), "map", BODY), time
+        )
         if sent:
             plant.command(sent.wrench, sent.rates)
 
@@ -104,7 +106,9 @@ def fly(
         obstacles=mission.obstacles_at(columns["t"][clearance.argmin()]),
         margin=settings.obstacles.margin,
         corridor=mission.wind.corridor,
-        cells=mission.cubes.centres if mission.cubes and not scanner else supervisor.atlas.scans.centres(),
+        cells=mission.cubes.centres
+        if mission.cubes and not scanner
+        else supervisor.atlas.scans.centres(),
         routes=routes,
     )
 

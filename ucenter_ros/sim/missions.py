@@ -37,7 +37,9 @@ class Mission:
     swing_seconds: float = math.inf  # moving obstacles swing to and fro with this period
     path: TimedPath | None = None  # sent in place of the goals
     cubes: Cubes | None = None
-    sensor: Sensor | None = None  # which alone shows the world, with its ground, in place of markers
+    sensor: Sensor | None = (
+        None  # which alone shows the world, with its ground, in place of markers
+    )
 
     def goal_at(self, time: float) -> Goal:
         """The goal; the same object for as long as it stands."""

@@ -89,6 +89,11 @@ def compose(outer: Pose, inner: Pose) -> Pose:
     return [a + b for a, b in zip(outer[0], moved, strict=True)], multiply(outer[1], inner[1])
 
 
+def inverse(pose: Pose) -> Pose:
+    back = conjugate(pose[1])
+    return [-part for part in rotate(back, pose[0])], back
+
+
 def look_up(resolve: Resolver | None, target: str, source: str, stamp: int) -> Pose | None:
     """Where the frame `source` is in `target`; None if that is unknown, or is no rigid motion."""
     if source in ("", target):

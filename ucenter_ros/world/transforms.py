@@ -127,7 +127,9 @@ class TransformBuffer:
         above_source = self._ancestors(source, stamp)
         for frame, pose in self._ancestors(target, stamp).items():
             if frame in above_source:
-                return Transform(*map(np.array, poses.compose(_inverse(pose), above_source[frame])))
+                return Transform(
+                    *map(np.array, poses.compose(poses.inverse(pose), above_source[frame]))
+                )
         return None
 
     def is_fixed(self, frame: str, odometry: str) -> bool:
@@ -234,11 +236,6 @@ def is_sound(link: Link) -> bool:
     position, attitude = link.pose
     named = bool(link.parent and link.child) and link.parent != link.child
     return named and poses.within(position) and 0 < math.hypot(*attitude) < math.inf
-
-
-def _inverse(pose: Pose) -> Pose:
-    back = poses.conjugate(pose[1])
-    return [-part for part in poses.rotate(back, pose[0])], back
 
 
 def _at(samples: list[Link], stamp: int) -> Link | None:

@@ -7,7 +7,7 @@ place is. Solids that pass quickly are left out: the plan dodges them.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,7 @@ LEAST_MARGIN = 0.1  # m; samples this far apart cannot straddle a wall
 _LEAVING = 0.2  # m by which a start within the margin must leave it, for each metre flown
 _MOMENTUM, _TURN = 1.0, 1.5  # m of detour for each m/s given up within so many metres of the start
 _BLIND = 12.0  # m of detour for each metre of height gained or lost out of the sensors' view
+_OVER, _HEADROOM = 100.0, 0.3  # m of detour for each metre climbed unseen, so far above the goal
 _BINS, _BIN_SIDE = 64, 1.5  # a square of bins, of which the outer ones are endless
 _CENTER, _HALF = distances.CENTER.start, distances.HALF.start
 _ROTATION, _SHAPE = distances.ROTATION.start, distances.SHAPE
@@ -58,6 +59,7 @@ class Departure(NamedTuple):
     velocity: Point = (0.0, 0.0, 0.0)
     cruise: float = 1.0  # m/s
     passage: float = math.inf  # at the start
+    level: float = math.inf  # the goal's height
 
 
 class Space(NamedTuple):
@@ -87,7 +89,12 @@ def space_of(solids: Solids, terrain: Terrain, margin: float, departure: Departu
         float(max(margin, least)), max(reach_for(margin), least + SNUG), departure,
     )  # fmt: skip
     here = probe(space, np.array([departure.start])).passage[0]
-    return space._replace(departure=departure._replace(passage=float(here)))
+    return departing(space, passage=float(here))
+
+
+def departing(space: Space, **changes: Any) -> Space:
+    """The same space, with some fields of its departure changed."""
+    return space._replace(departure=space.departure._replace(**changes))
 
 
 def extents(table: np.ndarray) -> np.ndarray:
@@ -102,6 +109,11 @@ def standing(obstacles: Obstacles) -> Obstacles:
     speed = np.linalg.norm(obstacles.velocity, axis=1)
     slow = (speed < _PASSING) | (speed * _LINGERING < 2 * obstacles.half[:, :2].max(axis=1))
     return obstacles if slow.all() else Obstacles(*(part[slow] for part in obstacles))
+
+
+def speck(place: np.ndarray) -> np.ndarray:
+    """A table's column for a small ball."""
+    return np.array([*place, 0, 0, 0, *[0.05] * 3, *np.eye(3).flat, ELLIPSOID])
 
 
 def binned(table: np.ndarray, middle: np.ndarray, margin: float) -> Solids:
@@ -231,8 +243,10 @@ def toll(space: Space, a: Point, b: Point, surface: float) -> float:
     if space.by_sight:
         rise, level = b[2] - a[2], apart(a, (b[0], b[1], a[2]))
         steep = max(rise - space.slopes[1] * level, -rise - space.slopes[0] * level)
-        if steep > 0 and not is_seen(space.seen, between(a, b, 0.5)):
-            cost += _BLIND * steep
+        # A sensor does not see the ceiling above it, which must not look like a way out.
+        over = min(rise, b[2] - departure.level - _HEADROOM)
+        if max(steep, over) > 0 and not is_seen(space.seen, between(a, b, 0.5)):
+            cost += _BLIND * max(steep, 0.0) + _OVER * max(over, 0.0)
     return cost
 
 

@@ -49,6 +49,10 @@ class Way(NamedTuple):
     seen: float  # m that can be flown without leaving what was seen to be free; likewise
     tight: bool  # whether it enters a margin
 
+    def at(self, arc: float) -> np.ndarray:
+        """The sample nearest to a distance along it."""
+        return self.samples[min(round(arc / STRIDE), len(self.samples) - 1), :3]
+
 
 def remainder(points: np.ndarray, position: np.ndarray) -> np.ndarray:
     """The route from its point nearest the vehicle on, not counting later passes nearby."""
