@@ -14,6 +14,7 @@ from ucenter_ros.mpc.robust import RobustMPC
 from ucenter_ros.sim.missions import hover
 from ucenter_ros.sim.plants.rotors import Truth
 from ucenter_ros.sim.wind import Wind
+from ucenter_ros.world.mapping.ranges import cloud_of
 
 
 def altered(where, value):
@@ -444,7 +445,8 @@ def test_plan_too_close(rig):
         ({"scale": (0, 0, 0)}, "scale"),
         ({"position": (np.nan, 0, 0)}, "not finite"),
         ({"type": 6, "points": np.full((2, 3), np.nan)}, "not finite"),
-        ({"type": 6, "points": np.zeros((20_001, 3))}, "limit"),
+        ({"type": 7, "points": np.zeros((20_001, 3))}, "limit of 20000 solids"),
+        ({"type": 6, "points": np.zeros((4_000_001, 3))}, "limit of 4000000 voxels"),
     ],
 )
 def test_obstacle_unusable(rig, change, named):
@@ -489,6 +491,39 @@ def test_obstacles_dense():
         rig.fly(10)
         assert np.linalg.norm(points - rig.position, axis=1).min() > 0.4
     assert "obstacles_dense" in rig.faults() and rig.position[0] > 1
+
+
+def scanning(rig, steps, **change):
+    """Fly with a lidar that sees nothing, every tenth step."""
+    for _ in range(steps // 10):
+        empty = cloud_of(np.zeros((1, 3)), rig.stamp, "base_link")
+        rig.supervisor.add_scan(empty._replace(**change))
+        rig.fly(10)
+
+
+@pytest.mark.parametrize(
+    "change, named",
+    [({"frame": "lidar"}, "'lidar'"), ({"data": b"1234"}, "truncated"), ({"stamp": 1}, "stamped")],
+)
+def test_scan_unusable(change, named):
+    rig = Rig({"map.enabled": True})
+    rig.supervisor.set_target(goal(9, 0, 2), rig.now)
+    scanning(rig, 60, **change)
+    assert named in rig.faults()["scan_unusable"] and "scan_stale" in rig.faults()
+    assert rig.position == pytest.approx((0, 0, 2), abs=0.02)
+
+
+def test_scan_stale():
+    rig = Rig({"map.enabled": True, "supervisor.max_rate": 50})
+    rig.supervisor.set_target(goal(30, 0, 2), rig.now)
+    scanning(rig, 200)
+    last_scan_at = rig.position[0]
+    assert rig.plant.state[3] > 1.5 and not rig.faults()
+    rig.fly(350)
+    assert "stopping" in rig.faults()["scan_stale"] and abs(rig.plant.state[3]) < 0.1
+    assert rig.position[0] < last_scan_at + rig.settings.map.sure_range - 0.3
+    scanning(rig, 100)
+    assert rig.plant.state[3] > 1 and not rig.faults()
 
 
 def test_obstacle_label(rig):

@@ -24,8 +24,8 @@ def moved(goal, obstacles):
     ("goal", "obstacles", "point", "codes"),
     [
         ((3, 0, 0), BALL, (3, 0, 0), []),
-        ((0, 0.5, 2), BALL, (0, 1.6, 2), ["goal_in_obstacle"]),
-        ((0, 0, 2), BALL, (-1.6, 0, 2), ["goal_in_obstacle"]),
+        ((0, 0.5, 2), BALL, (0, 1.53, 2), ["goal_in_obstacle"]),
+        ((0, 0, 2), BALL, (-1.53, 0, 2), ["goal_in_obstacle"]),
         ((0, 0, 2), BALL._replace(velocity=np.ones((1, 3))), (0, 0, 2), []),
         ((20, 0, -1), NO_OBSTACLES, (8.9, 0, 0.1), ["goal_outside_fence"]),
     ],
@@ -62,4 +62,4 @@ def test_a_path_is_interpolated_and_its_yaw_takes_the_short_way():
 def test_a_goal_just_under_a_ceiling_goes_down_and_not_through_it():
     ceiling = solids([BOX], [(0, 0, 2.7)], [(10, 10, 0.5)])
     point, _ = safe_goal(np.array([0, 0, 2.0]), VEHICLE, ceiling, 0.0, Settings())
-    assert point == pytest.approx((0, 0, 1.6), abs=0.01)
+    assert point == pytest.approx((0, 0, 1.67), abs=0.01)
