@@ -19,6 +19,7 @@ from ucenter_ros.estimation.identification.stretches import GRAVITY, Signal, Str
 _SPAN = 0.25  # s
 _ROUNDS = 15
 _LEAST_NOISE = 0.02  # m/s^2
+_OUTLIER = 2.5  # times the noise
 _LIFT, _DRAG = 0, slice(1, 4)
 # The size that each unknown may have before the flight is seen: lift, drag, wind, tilt and glide.
 _CALM = np.array([1e6, *[0.3] * 3, *[1e-3] * 4, 0.02])
@@ -42,17 +43,27 @@ def fit_forces(stretches: Sequence[Stretch], thrust: Channel, response: Response
     measured, regressors = (np.concatenate(part) for part in zip(*spans, strict=True))
     weights = np.ones(len(measured))
     for prior in [_CALM] * _ROUNDS + [_WINDY] * _ROUNDS:
-        weighted = (regressors * weights[:, None, None]).reshape(-1, len(prior))
-        rows = np.vstack([weighted, np.diag(1 / prior)])
-        targets = np.r_[(measured * weights[:, None]).ravel(), np.zeros(len(prior))]
-        values = np.linalg.lstsq(rows, targets, rcond=None)[0]
+        values = np.linalg.lstsq(*_weighted(measured, regressors, weights, prior), rcond=None)[0]
         misses = np.linalg.norm(measured - regressors @ values, axis=1)
         noise = max(float(np.percentile(misses, 20)), _LEAST_NOISE)
         weights = noise / (noise**2 + misses**2)
+    # Those weights find the calm part, but waste most of it. The last fit takes all that is near.
+    weights = (misses < _OUTLIER * noise) / noise
+    rows, targets = _weighted(measured, regressors, weights, _WINDY)
+    values = np.linalg.lstsq(rows, targets, rcond=None)[0]
     residuals = targets - rows @ values
-    groups = np.r_[groups, np.full(len(prior), -1)]
+    groups = np.r_[groups, np.full(len(_WINDY), -1)]
     found = list(map(Measured, values.tolist(), standard_errors(rows, residuals, groups).tolist()))
     return Forces(found[_LIFT], tuple(found[_DRAG]))
+
+
+def _weighted(
+    measured: np.ndarray, regressors: np.ndarray, weights: np.ndarray, prior: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the targets of the least squares, with the prior's last."""
+    rows = (regressors * weights[:, None, None]).reshape(-1, len(prior))
+    targets = np.r_[(measured * weights[:, None]).ravel(), np.zeros(len(prior))]
+    return np.vstack([rows, np.diag(1 / prior)]), targets
 
 
 def _spans(stretch: Stretch, impulse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
