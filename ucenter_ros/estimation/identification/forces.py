@@ -82,8 +82,8 @@ def _spans(stretch: Stretch, impulse: np.ndarray) -> tuple[np.ndarray, np.ndarra
         ],
         axis=2,
     )
-    edges = np.unique(np.searchsorted(times, np.arange(times[0], times[-1] - _SPAN / 2, _SPAN)))
-    edges = edges[edges < len(steps)]
-    durations = np.add.reduceat(steps, edges)
-    change = np.add.reduceat(np.diff(velocity, axis=0), edges)
-    return change / durations[:, 0] + GRAVITY, np.add.reduceat(regressors, edges) / durations
+    # Triangles, not boxes: the change across a box has the whole noise of its two end samples.
+    centres = np.arange(times[0] + _SPAN, times[-1] - _SPAN / 2, _SPAN)
+    shares = np.maximum(1 - np.abs((times[1:] + times[:-1]) / 2 - centres[:, None]) / _SPAN, 0)
+    shares /= shares @ np.diff(times)[:, None]
+    return shares @ np.diff(velocity, axis=0) + GRAVITY, np.tensordot(shares, regressors, 1)
