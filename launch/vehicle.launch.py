@@ -21,6 +21,9 @@ from launch_ros.actions import Node
 from ucenter_ros.parameters.file import read_parameters
 
 TOPICS = ("odom", "obstacles", "goal", "path", "cmd_wrench", "cmd_rates")
+# What a replay needs besides, to give the same commands.
+RECORDED = ("trajectory", "engaged", "landed", "odom_reset")
+RECORDED += tuple(f"ucenter_mpc/{topic}" for topic in ("phase", "request", "latency"))
 ARGUMENTS = {
     "params_file": ("", "ROS parameter file; without one, the benchmark quadrotor"),
     "namespace": ("", "namespace of the nodes and of their topics"),
@@ -77,6 +80,7 @@ def actions(context):
         read_parameters(file, controller)
     if given["record"]:
         topics = [absolute(namespace, given[topic]) for topic in TOPICS]
+        topics += [absolute(namespace, topic) for topic in RECORDED]
         yield recorder(new_folder(given["record"]), topics, flags["use_sim_time"])
 
     yield Node(

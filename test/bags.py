@@ -31,6 +31,8 @@ def build(types, kind, fields):
             values[name] = given or ("" if detail[0] == "string" else 0)
         elif detail[0][0] == Nodetype.NAME:
             values[name] = [build(types, detail[0][1], item) for item in given or []]
+        elif detail[0][1][0] == "string":
+            values[name] = given or []
         else:
             values[name] = np.zeros(detail[1], detail[0][1][0]) if given is None else given
     return types.types[kind](**values)

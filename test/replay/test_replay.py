@@ -12,6 +12,7 @@ from rig import PERIOD, START, Rig, message
 
 from ucenter_ros.cli.main import main
 from ucenter_ros.cli.plots import replayed
+from ucenter_ros.control import messages
 from ucenter_ros.control.types import Goal, Marker
 from ucenter_ros.errors import InputError
 from ucenter_ros.replay import assert_replay_matches, replay
@@ -156,6 +157,56 @@ def test_a_check_is_exact_on_whichever_side_of_a_step_a_transform_fell(tmp_path)
     bag = bags.write(tmp_path / "bag", log)
     summary = assert_replay_matches(bag, thrust_tolerance=1e-5, torque_tolerance=1e-5)
     assert summary.comparison.compared == 30 and summary.clearance < 1
+
+
+def test_a_take_off_a_hand_over_a_trajectory_and_a_latency_are_reproduced(tmp_path):
+    """The node hears each input before odometry that the recorder logs first."""
+    rig, log, phase, latency = Rig({"flight.start": "ground"}), [], "", None
+    node, trajectory = rig.supervisor, "trajectory_msgs/MultiDOFJointTrajectory"
+
+    def note(topic, kind, time, **fields):
+        log.append(bags.Entry(topic, kind.replace("/", "/msg/"), time, fields))
+
+    for k in range(120):
+        rig.stamp += PERIOD
+        time = rig.stamp + 40 * MS * (k > 45)
+        if k == 5:
+            assert node.request("takeoff", time * 1e-9).accepted
+            note("/ucenter_mpc/request", "std_msgs/String", time + MS, data="takeoff")
+        if k in (20, 40):
+            node.set_engaged(k == 40)
+            note("/engaged", "std_msgs/Bool", time + MS, data=k == 40)
+        if k == 25:
+            node.set_landed(False)
+            note("/landed", "std_msgs/Bool", time + MS, data=False)
+        if k == 60:
+            points = [{"transforms": [{"translation": bags.xyz((1, 1, 2))}]}]
+            note("/trajectory", trajectory, time + MS, points=points)
+            heard = bags.build(bags.ROS2, log[-1].kind, log[-1].fields)
+            node.set_target(messages.trajectory(heard), time * 1e-9)
+        if k == 80:
+            node.expect_jump(rig.stamp)
+            rig.plant.state[0] += 5
+            note("/odom_reset", "std_msgs/Header", time + MS, **bags.header(rig.stamp))
+        reading = message(rig.plant.state, rig.stamp)
+        log.append(bags.odometry(reading, time))
+        sent = node.step(reading, time * 1e-9)
+        if node.phase.value != phase:
+            note("/ucenter_mpc/phase", "std_msgs/String", time + 2 * MS, data=node.phase.value)
+        if node.latency != latency:
+            late = bags.header(rig.stamp + round(node.latency * 1e9))["stamp"]
+            fields = {"header": bags.header(rig.stamp), "time_ref": late}
+            note("/ucenter_mpc/latency", "sensor_msgs/TimeReference", time + 3 * MS, **fields)
+        phase, latency = node.phase.value, node.latency
+        log.append(bags.wrench(sent.stamp, sent.wrench, time + 4 * MS))
+        log.append(bags.rates(sent.stamp, sent.rates, time + 4 * MS))
+        if k > 40:
+            rig.plant.command(sent.wrench, sent.rates)
+        rig.plant.advance(0.01)
+    bag = bags.write(tmp_path / "bag", log)
+    summary = assert_replay_matches(bag, thrust_tolerance=1e-5, torque_tolerance=1e-5)
+    assert (phase, summary.comparison.compared) == ("flying", 120) and latency > 0
+    assert "latency is not recorded" in str(replay(bag, check=True, topics={"latency": "none"}))
 
 
 def test_another_mass_fails_with_the_first_time_and_channel(bag, heavier, capsys):

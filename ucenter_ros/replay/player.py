@@ -62,7 +62,7 @@ class Player:
         self._answer: Recorded | None = None  # the latest that a step was given
         self._accounted = 0  # recorded commands that a step was given, or that fell in `skip`
         self._frames = TransformBuffer()
-        self._supervisor = Supervisor(settings, self._resolve, open_loop=timeline.has_commands)
+        self._supervisor = Supervisor(settings, self._resolve, open_loop=True)
         self._scale = np.array([settings.vehicle.max_thrust, *settings.vehicle.max_torque])
         self._inputs: list[Event] = []  # logged, but not yet given to the supervisor
         self._links: list[Event] = []  # likewise, for the transforms
@@ -131,10 +131,23 @@ class Player:
             _add(self._frames, self._links.pop(0))
 
     def _give(self, supervisor: Supervisor, event: Event) -> None:
-        if event.role == "obstacles":
-            supervisor.edit_obstacles(event.content, self._seconds())
+        role, _, content = event
+        if role == "obstacles":
+            supervisor.edit_obstacles(content, self._seconds())
+        elif role == "request":
+            supervisor.request(content, self._seconds())
+        elif role == "engaged":
+            supervisor.set_engaged(content)
+        elif role == "landed":
+            supervisor.set_landed(content)
+        elif role == "odom_reset":
+            supervisor.expect_jump(content)
         else:
-            supervisor.set_target(event.content, self._seconds())
+            supervisor.set_target(content, self._seconds())
+
+    def _ask(self, supervisor: Supervisor, event: Event, answered: bool | None) -> Command | None:
+        latency = self._timeline.latency(event)
+        return supervisor.step(event.content, self._seconds(), answered, latency)
 
     def _apply_until(self, time: int) -> None:
         """Tell the observer of the commands logged by then."""
@@ -166,7 +179,7 @@ class Player:
         stamp, commands = event.content.stamp, self._timeline.commands
         if not self.paired:
             self._apply_until(event.time)
-            command = self._supervisor.step(event.content, self._seconds())
+            command = self._ask(self._supervisor, event, None)
             soon = commands and commands[0].time - event.time < _NEAR
             recorded = self._pair(commands[0]) if soon and command else None
         elif answer := next((item for item in commands if item.stamp == stamp), None):
@@ -180,7 +193,7 @@ class Player:
             self.skipped += 1
             self._take_links()
             command = recorded = None
-            self._supervisor.step(event.content, self._seconds(), answered=False)
+            self._ask(self._supervisor, event, False)
         self._last = event
         if command:
             self._ticked = self._now
@@ -193,7 +206,7 @@ class Player:
         racing = list(itertools.takewhile(lambda e: e.time <= answer.time + _NEAR // 10, ahead))
         inputs = self._inputs + [e for e in racing if e.role not in ("odom", *_TRANSFORMS)]
         links = self._links + [e for e in racing if e.role in _TRANSFORMS]
-        before, chosen = (self._supervisor, self._frames), None
+        before, chosen, best = (self._supervisor, self._frames), None, (False, False)
         for count, linked in self._orders(len(inputs), len(links)):
             supervisor = copy.copy(before[0]) if inputs or links else before[0]
             self._frames = copy.copy(before[1]) if links else before[1]
@@ -201,15 +214,17 @@ class Player:
                 _add(self._frames, event)
             for event in inputs[:count]:
                 self._give(supervisor, event)
-            command = supervisor.step(odometry.content, self._seconds(), answered=True)
+            command = self._ask(supervisor, odometry, True)
             exact = command and (abs(command.wrench - answer.values) <= _EXACT * self._scale).all()
-            if exact or chosen is None:
-                chosen = supervisor, self._frames, command, count, linked
-            if exact:
+            # A hand-over may show only in later commands, but it shows in the phase at once.
+            match = (bool(exact), answer.phase in ("", supervisor.phase.value))
+            if chosen is None or (exact and match > best):
+                chosen, best = (supervisor, self._frames, command, count, linked), match
+            if all(match):
                 break
         assert chosen is not None
         self._supervisor, self._frames, command, count, linked = chosen
-        self._misses = 0 if exact else self._misses + 1
+        self._misses = 0 if best[0] else self._misses + 1
         early = inputs[len(self._inputs) : count] + links[len(self._links) : linked]
         if taken := set(map(id, early)):
             self._timeline.ahead = type(ahead)(event for event in ahead if id(event) not in taken)

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ucenter_ros.replay.player import Player, Step
 
 File = str | Path
+_TARGETS = ("goal", "path", "trajectory")
 
 
 def replay(
@@ -57,7 +58,7 @@ def replay(
         goal, thrust_tolerance=thrust_tolerance, torque_tolerance=torque_tolerance, skip=skip
     )
     protect(out, bag, baseline, None if isinstance(params, Settings) else params)
-    asked = {**(topics or {}), **({} if goal is None else {"goal": NONE, "path": NONE})}
+    asked = {**(topics or {}), **({} if goal is None else dict.fromkeys(_TARGETS, NONE))}
     with ExitStack() as stack:
         opened = stack.enter_context(open_recording(bag))
         choice = choose(opened, asked)
@@ -65,6 +66,8 @@ def replay(
         summary = Summary(choice.names, warnings=opened.warnings)
         summary.notes = opened.notes + passed_over(opened, choice, asked)
         settings = updated(settings, choice.source.parameters)
+        if timeline.began_grounded():
+            settings = updated(settings, {"flight.start": "ground"})
         if "odom.derive_twist" in choice.source.parameters:
             summary.notes.append("the state has no twist: it was derived from the poses")
         if (period := timeline.clock.period * 1e-9) > settings.supervisor.odom_timeout / 1.5:
@@ -189,6 +192,8 @@ def _conclude(
                 f"{left} of {left + summary.comparison.compared} recorded commands were not "
                 f"compared: they answer no odometry on {summary.topics['odom']}"
             )
+        if summary.comparison.different and player.paired and "latency" not in summary.topics:
+            summary.notes.append("ucenter_mpc/latency is not recorded: it was taken to be zero")
         if summary.comparison.different and player.began_in_flight and not skip:
             summary.notes.append(
                 "the recording began in flight, from a state not in it: see --skip"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ucenter_ros.control import messages
+from ucenter_ros.control.types import Phase
 from ucenter_ros.replay.clock import Clock, Event
 from ucenter_ros.replay.formats import Recording
 from ucenter_ros.replay.topics import Choice
@@ -22,16 +23,30 @@ class Recorded(NamedTuple):
     stamp: int
     time: int
     values: np.ndarray
+    phase: str = ""  # that the node had last published, if that is recorded
 
 
 def _command(read: Callable[[Any], Any]) -> Callable[[Any], Recorded]:
     return lambda m: Recorded(messages.nanoseconds(m.header.stamp), 0, np.array(read(m), float))
 
 
+def _latency(message: Any) -> tuple[int, float]:
+    """The stamp from which it holds, and the seconds."""
+    stamp = messages.nanoseconds(message.header.stamp)
+    return stamp, round((messages.nanoseconds(message.time_ref) - stamp) * 1e-9, 3)
+
+
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "obstacles": messages.markers,
     "goal": messages.goal,
     "path": messages.path,
+    "trajectory": messages.trajectory,
+    "engaged": lambda m: bool(m.data),
+    "landed": lambda m: bool(m.data),
+    "odom_reset": lambda m: messages.nanoseconds(m.stamp),
+    "request": lambda m: m.data,
+    "phase": lambda m: m.data,
+    "latency": _latency,
     "tf": messages.links,
     "tf_static": messages.links,
     "cmd_wrench": _command(messages.wrench),
@@ -49,6 +64,8 @@ class Timeline:
         self.ahead: deque[Event] = deque()
         self.commands: deque[Recorded] = deque(maxlen=_MAX_AHEAD)
         self.rates: dict[int, np.ndarray] = {}  # the latest recorded ones, by their stamps
+        self._latencies: deque[Event] = deque(maxlen=_MAX_AHEAD)
+        self._latency = 0.0
         self._as_written = False
         self.clock = Clock(self._logged({"cmd_wrench"}))
         if self.clock.disorder or self.clock.doubt:  # sorting by wrong times spoils the order
@@ -58,14 +75,19 @@ class Timeline:
             self.clock = written if self._as_written else self.clock
 
     def __iter__(self) -> Iterator[Event]:
+        phase = ""
         for event in self.events(_CONVERSIONS):
             if event.role == "cmd_wrench":
-                self.commands.append(event.content._replace(time=event.time))
+                self.commands.append(event.content._replace(time=event.time, phase=phase))
                 self.recorded += 1
             elif event.role == "cmd_rates":
                 self.rates[event.content.stamp] = event.content.values
                 if len(self.rates) > _MAX_AHEAD:
                     del self.rates[next(iter(self.rates))]
+            elif event.role == "phase":
+                phase = event.content
+            elif event.role == "latency":
+                self._latencies.append(event)
             else:
                 self.ahead.append(event)
             while self.ahead and (
@@ -78,6 +100,22 @@ class Timeline:
     def events(self, roles: Collection[str]) -> Iterator[Event]:
         """One pass over the states and some other roles, on the replay's clock."""
         return self.clock.retimed(e for e in self._logged(roles) if e.content is not None)
+
+    def latency(self, odometry: Event) -> float:
+        """What the recorded node had measured by a step. The times of logging cannot tell it."""
+        while self._latencies:
+            _, logged, (stamp, seconds) = self._latencies[0]
+            if stamp > odometry.content.stamp and logged > odometry.time - LOOKAHEAD:
+                break
+            self._latency = seconds
+            self._latencies.popleft()
+        return self._latency
+
+    def began_grounded(self) -> bool:
+        """By the first phase that the recorded node published."""
+        topics = [topic for topic, role in self._choice.roles.items() if role == "phase"]
+        phases = (message.content.data for message in self._recording.messages(topics))
+        return bool(topics) and next(phases, "") == Phase.GROUNDED.value
 
     def paired(self) -> bool:
         """Whether the commands carry the stamps of the odometry they answer, as the node's do."""

@@ -17,11 +17,19 @@ ROLES = {
     "obstacles": ("visualization_msgs/msg/MarkerArray", "--obstacles"),
     "goal": ("geometry_msgs/msg/PoseStamped", "--goal-topic"),
     "path": ("nav_msgs/msg/Path", "--path"),
+    "trajectory": ("trajectory_msgs/msg/MultiDOFJointTrajectory", "--trajectory"),
+    "engaged": ("std_msgs/msg/Bool", "--engaged"),
+    "landed": ("std_msgs/msg/Bool", "--landed"),
+    "odom_reset": ("std_msgs/msg/Header", "--odom-reset"),
+    "request": ("std_msgs/msg/String", "--requests"),
+    "phase": ("std_msgs/msg/String", "--phase"),
+    "latency": ("sensor_msgs/msg/TimeReference", "--latency"),
     "cmd_wrench": ("geometry_msgs/msg/WrenchStamped", "--commands"),
     "cmd_rates": ("geometry_msgs/msg/TwistStamped", "--rate-commands"),
     "tf": (TRANSFORMS[0], "--tf"),
     "tf_static": (TRANSFORMS[0], "--tf-static"),
 }
+_PRIVATE = ("request", "phase", "latency")  # which the node publishes under its own name
 _MAX_LISTED = 200
 
 Asked = Mapping[str, str | None]
@@ -57,7 +65,8 @@ def choose(recording: Recording, asked: Asked) -> Choice:
             if not found:
                 raise _lacking(recording, f"{kind} messages on {name}")
         else:
-            named = [topic for topic in found if topic.name.rpartition("/")[2] == role]
+            ending = f"/ucenter_mpc/{role}" if role in _PRIVATE else f"/{role}"
+            named = [topic for topic in found if f"/{topic.name}".endswith(ending)]
             found = _own_tree(named, source) if kind in TRANSFORMS else _nearest(named, source)
         if len(found) > 1:
             raise InputError(
@@ -77,10 +86,8 @@ def passed_over(recording: Recording, choice: Choice, asked: Asked) -> list[str]
             for topic in _of_kind(recording, kind)
             if topic not in taken and not topic.name.endswith(("/tube", "/plan", "/route"))
         ]
-        if kind in TRANSFORMS:
-            names = [name for name in names if name.endswith(role)]
-        if role == "cmd_rates":  # most topics of its type are measurements
-            names = [name for name in names if "cmd" in name and "cmd_vel" not in name]
+        if kind in TRANSFORMS or kind.startswith("std_msgs") or role in ("cmd_rates", "latency"):
+            names = [name for name in names if name.endswith(role)]  # their types serve many ends
         if names and role not in choice.roles.values() and not asked.get(role):
             hints.append(f"not taken as '{role}' (see {option}): {', '.join(sorted(names))}")
     return hints

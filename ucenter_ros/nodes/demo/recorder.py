@@ -14,6 +14,8 @@ from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, WrenchSta
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import TimeReference
+from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from ucenter_ros.replay.writer import BagWriter
@@ -26,6 +28,8 @@ TOPICS = {
     "cmd_wrench": WrenchStamped,
     "cmd_rates": TwistStamped,
     "diagnostics": DiagnosticArray,
+    "ucenter_mpc/latency": TimeReference,
+    "ucenter_mpc/request": String,
     "ucenter_mpc/tube": MarkerArray,
     "ucenter_mpc/disturbance": AccelStamped,
     "ucenter_sim/wind": AccelStamped,
