@@ -46,6 +46,12 @@ MOVED = {
     "nodes.recorder": "nodes.demo.recorder",
     "nodes.sim_settings": "sim.settings",
     "nodes.trial": "nodes.demo.trial",
+    "replay.bag": "replay.formats.bag replay.formats",
+    "replay.parts": "replay.formats.parts",
+    "replay.salvage": "replay.formats.salvage",
+    "replay.sqlite": "replay.formats.sqlite",
+    "replay.storage": "replay.formats.storage",
+    "replay.transforms": "world.transforms",
     "sim.plant": "sim.plants sim.plants.base",
     "sim.rotorpy_plant": "sim.plants.rotorpy",
     # These are still there, and have given up some of their names.
