@@ -25,7 +25,7 @@ class Truth(NamedTuple):
 
 
 class Station:
-    """Call `poll` every 20 ms or so. It holds the sticks in the middle."""
+    """Call `poll` every 20 ms or so. Once armed, it holds the sticks in the middle."""
 
     def __init__(self, port, firmware):
         self.firmware = firmware
@@ -58,10 +58,6 @@ class Station:
     def set_parameter(self, name, value):
         self.mav.param_set_send(1, 1, name.encode(), value, dialect.MAV_PARAM_TYPE_REAL32)
 
-    def sticks(self):
-        """Forward, right, throttle and yaw."""
-        return 0, 0, 500, 0
-
     def poll(self):
         now = time.time()
         while True:
@@ -73,7 +69,7 @@ class Station:
                 self._take(message, now)
         if now > self._sticks_at:
             self._sticks_at = now + 0.05
-            self.mav.manual_control_send(1, *self.sticks(), 0)
+            self.mav.manual_control_send(1, 0, 0, 500 * self.armed, 0, 0)
         if now > self._beat_at:
             self._beat_at = now + 1.0
             self.mav.heartbeat_send(dialect.MAV_TYPE_GCS, dialect.MAV_AUTOPILOT_INVALID, 0, 0, 0)

@@ -148,7 +148,8 @@ class Engagement:
             self._part()
         self._go(Stage.LEAVING, now, first_ask=PARTING)
         self._leave(self._link.status(now), now)
-        self._log(level, f"handing back to {self._link.name_of(self._refuge)}: {why}")
+        if self.stage is Stage.LEAVING:
+            self._log(level, f"handing back to {self._link.name_of(self._refuge)}: {why}")
 
     def _leave(self, status: Status | None, now: float) -> None:
         """Ask only an autopilot known to be in offboard: in any other mode, a pilot flies."""

@@ -58,6 +58,7 @@ class MavlinkLink(Link):
         self._halves: dict[str, Any] = {}
         self._paired: frames.Estimate | None = None
         self._throttle = -math.inf, 0.0
+        self._throttle_set = -1  # ms on the autopilot's clock
         self._warning = -math.inf, ""
 
     def receive(self, data: bytes, now: float) -> bool:
@@ -184,8 +185,9 @@ class MavlinkLink(Link):
             self.positioned = bool(message.flags & _HAS_POSITION)
         elif kind == "EXTENDED_SYS_STATE":
             self.landed = message.landed_state == dialect.MAV_LANDED_STATE_ON_GROUND
-        elif kind == "ATTITUDE_TARGET":
-            self._throttle = now, message.thrust
+        elif kind == "ATTITUDE_TARGET" and message.time_boot_ms != self._throttle_set:
+            # In a mode without attitude control, PX4 repeats the last one with its old time.
+            self._throttle, self._throttle_set = (now, message.thrust), message.time_boot_ms
         elif kind == "PARAM_VALUE" and message.param_id in self.firmware.parameters:
             self._on_parameter(message)
         elif kind == "TIMESYNC" and message.tc1 and message.ts1 == self._sync_sent:
