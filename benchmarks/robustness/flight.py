@@ -76,7 +76,9 @@ def fly(parameters, truth, via, seconds, script, link=None, wind=None, start=Non
         if link.poses_only:
             message[3:6] = message[10:] = 0
         arrival = max(sampled + link.latency + rng.uniform(0, link.jitter), arrival + 1e-4)
-        heapq.heappush(under_way, (arrival, arrival if link.stamped_on_arrival else sampled, message))
+        heapq.heappush(
+            under_way, (arrival, arrival if link.stamped_on_arrival else sampled, message)
+        )
     return Flown(np.array(times), np.array(states), faults, supervisor)
 
 

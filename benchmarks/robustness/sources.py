@@ -19,7 +19,9 @@ def run(options):
     heading()
     parameters = {"odom.derive_twist": "both"} | options.parameters
     return all([
-        past_the_pole(name, parameters, Truth(noise=noise, seed=seed), via, link._replace(poses_only=True))
+        past_the_pole(
+            name, parameters, Truth(noise=noise, seed=seed), via, link._replace(poses_only=True)
+        )
         for name, (link, noise) in CASES.items()
         for via in BOTH
         for seed in seeds(options, 1)

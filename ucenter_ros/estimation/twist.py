@@ -18,7 +18,7 @@ _WINDOW = 0.25  # s over which twist and poses are averaged before they are comp
 _NOISE = 0.3  # m/s or rad/s; a smaller difference, or motion, says nothing
 _SHARE = 0.4  # of the motion, by which the twist may differ
 _VOTES = 3  # windows that must disagree, beyond those that agree, before a warning
-_SLOW = 0.12  # s between poses, past which derived rates cannot be trusted to hold a hover
+_SLOW = 0.075  # s between poses, past which derived rates cannot be trusted to hold a hover
 _BURST = 0.004  # s; stamps closer than this may be those of arrival
 _PARTS = ("linear", "angular")
 

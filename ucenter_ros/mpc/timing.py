@@ -1,7 +1,11 @@
 """Making a path ready to follow: its velocities, a time for a mere shape, a stream's future."""
 
+import functools
+import math
+
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.linalg import expm
 
 from ucenter_ros.mpc.targets import TimedPath
 
@@ -10,7 +14,11 @@ _DENSE = 0.55  # s; poses further apart are the corners of straight legs
 _SMOOTH = 0.05  # s; closer poses are not all needed, and their rounding would be amplified
 _SPACING, _MOST_POINTS = 0.1, 20_000  # m between the points of a retimed shape
 _BEND = 3  # points to each side, over which its curvature is taken
-_MEMORY = 0.6  # s for which a streamed acceleration is taken to last
+_NEAR = 0.3  # s from the odometry's stamp, within which a streamed point's own is believed
+_ORDERS = 4  # velocity, acceleration, jerk and snap
+_WILDEST = np.array([[200.0], [200.0], [80.0], [250.0]])  # of each; more is a step in the stream
+_DIFFERENCING = 0.02  # s of smoothing
+_MEMORY = 0.5  # s; time constant with which the guess at a stream comes to rest
 _FUTURE = np.arange(0, 8.01, 0.05)
 
 
@@ -69,45 +77,56 @@ def retimed(
 
 
 def continued(point: TimedPath, before: TimedPath | None, time: float) -> TimedPath:
-    """A streamed point at `time`, and a smooth guess at where the stream goes from there.
+    """A streamed point, and a smooth guess at how the stream goes on and then comes to rest.
 
-    `before` is the last such guess, which gives the jerk and the yaw's rate. The acceleration
-    starts with that jerk, and dies away.
+    The point is for its own time if that is near `time`, and else for `time`. `before` is the last
+    such guess, from which come the derivatives that a point lacks.
     """
     assert point.velocities is not None
+    if abs(point.times[0] - time) < _NEAR:
+        time = point.times[0]
     (place,), (velocity,) = point.positions, point.velocities
-    given = point.accelerations
-    acceleration, jerk, spin = np.zeros(3) if given is None else given[0], np.zeros(3), 0.0
-    if before is not None and 1e-3 < (dt := time - before.times[0]) < STREAM_TIMEOUT:
-        assert before.velocities is not None and before.accelerations is not None
-        share = -np.expm1(-dt / 0.03)
-        was = before.accelerations[0]
-        if given is None:
-            acceleration = was + share * ((velocity - before.velocities[0]) / dt - was)
-        else:
-            last_jerk = _first_jerk(before.accelerations)
-            jerk = last_jerk + share * ((acceleration - was) / dt - last_jerk)
+    given = [velocity, *(() if point.accelerations is None else point.accelerations)]
+    derivatives, spin = np.zeros((_ORDERS, 3)), 0.0
+    derivatives[: len(given)] = given
+    to_positions, to_velocities, to_accelerations = _to_rest()
+    if before is not None and 0 <= (dt := time - before.times[0]) < STREAM_TIMEOUT:
+        assert before.velocities is not None
+        was = np.linalg.solve(to_velocities[:_ORDERS], before.velocities[:_ORDERS])
+        # The points' own motion times them better than their arrival does.
+        mean = (velocity + was[0]) / 2
+        if mean @ mean > 0.25:
+            dt = (place - before.positions[0]) @ mean / (mean @ mean)
+        dt = max(dt, 1e-3)
+        share = -math.expm1(-dt / _DIFFERENCING)
+        for order in range(len(given), min(len(given) + 2, _ORDERS)):
+            change = (derivatives[order - 1] - was[order - 1]) / dt
+            derivatives[order] = was[order] + share * (change - was[order])
+        derivatives = derivatives.clip(-_WILDEST, _WILDEST)
         if point.yaws is not None and before.yaws is not None:
-            turned = (point.yaws[0] - before.yaws[0] + np.pi) % (2 * np.pi) - np.pi
             last_spin = (before.yaws[1] - before.yaws[0]) / _FUTURE[1]
+            turned = math.remainder(point.yaws[0] - before.yaws[0], math.tau)
             spin = last_spin + share * (turned / dt - last_spin)
-
-    # a(t) = (a + b t) exp(-t / m), and its two integrals
-    t, m = _FUTURE[:, None], _MEMORY
-    b, fade = jerk + acceleration / m, np.exp(-t / m)
-    final = m * acceleration + m**2 * b
-    velocities = velocity + final * (1 - fade) - m * b * t * fade
-    shortfall = m * (final + m**2 * b) * (1 - fade) - m**2 * b * t * fade
-    positions = place + (velocity + final) * t - shortfall
-    yaws = None if point.yaws is None else point.yaws[0] + spin * _FUTURE
-    accelerations = (acceleration + b * t) * fade
-    return TimedPath(time + _FUTURE, positions, yaws, point.frame, velocities, accelerations)
+    return TimedPath(
+        time + _FUTURE,
+        place + to_positions @ derivatives,
+        None if point.yaws is None else point.yaws[0] + spin * _FUTURE,
+        point.frame,
+        to_velocities @ derivatives,
+        to_accelerations @ derivatives,
+    )
 
 
-def _first_jerk(accelerations: np.ndarray) -> np.ndarray:
-    """That with which `continued` began these."""
-    first, second, t = *accelerations[:2], _FUTURE[1]
-    return (second * np.exp(t / _MEMORY) - first) / t - first / _MEMORY
+@functools.cache
+def _to_rest() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From velocity, acceleration, jerk and snap now to position, velocity and acceleration later.
+
+    They are the free motion of a linear system with all its poles at -1 / _MEMORY.
+    """
+    system = np.eye(_ORDERS + 1, k=1)
+    system[-1, 1:] = -np.poly([-1 / _MEMORY] * _ORDERS)[:0:-1]
+    later = np.array([expm(system * seconds) for seconds in _FUTURE])
+    return later[:, 0, 1:], later[:, 1, 1:], later[:, 2, 1:]
 
 
 def _arcs(corners: np.ndarray) -> np.ndarray:

@@ -1,0 +1,84 @@
+"""Across a hall under a ceiling, through twelve people who keep turning."""
+
+import numpy as np
+from flight import EPOCH, fly, goal, row, seeds
+
+from ucenter_ros.control import Marker
+from ucenter_ros.sim.missions import hover
+from ucenter_ros.sim.plants.rotors import Truth
+
+HALL = {"limits.fence_min": [-12, -7, 0.8], "limits.fence_max": [12, 7, 1.9]}
+START, GOAL, SECONDS = (-9, 0, 1.4), goal(9, 0, 1.4), 25.0
+RADIUS, PACE, FLOOR = 0.3, 1.3, np.array([6.0, 4.0])  # the floor's half sides
+PERIOD, DELAY, BLUR = 0.1, 0.1, 0.05  # of the detections
+_STEP = 0.02
+
+
+class Crowd:
+    """People who heed neither the vehicle nor each other. Each turns at up to 1.5 rad/s."""
+
+    def __init__(self, count, seed):
+        self._rng = rng = np.random.default_rng([seed, 11])
+        place, heading = rng.uniform(-FLOOR, FLOOR, (count, 2)), rng.uniform(0, 2 * np.pi, count)
+        turning, places = rng.uniform(-1.5, 1.5, count), []
+        for _ in range(round((SECONDS + 1) / _STEP)):
+            places.append(place)
+            anew = rng.random(count) < _STEP
+            turning = np.where(anew, rng.uniform(-1.5, 1.5, count), turning)
+            inward = np.sin(np.arctan2(-place[:, 1], -place[:, 0]) - heading)
+            outside = (abs(place) > FLOOR).any(axis=1)
+            heading = heading + _STEP * np.where(outside, 1.5 * np.sign(inward), turning)
+            place = place + _STEP * PACE * np.column_stack([np.cos(heading), np.sin(heading)])
+        self._places, self._frames = np.array(places), 0
+
+    def at(self, times):
+        return self._places[np.round(np.divide(times, _STEP)).astype(int)]
+
+    def clearance(self, flown):
+        apart = np.linalg.norm(self.at(flown.times) - flown.states[:, None, :2], axis=2)
+        return apart.min(initial=np.inf) - RADIUS
+
+    def show(self, time, supervisor, steady_ids=True):
+        """Send the detections, if they are due."""
+        taken = self._frames * PERIOD
+        if time < taken + DELAY - 1e-6:
+            return
+        self._frames += 1
+        seen = self.at(taken) + BLUR * self._rng.standard_normal(self._places.shape[1:])
+        ids = range(len(seen)) if steady_ids else self._rng.permutation(3 * len(seen)).tolist()
+        stamp, scale = round((EPOCH + taken) * 1e9), (2 * RADIUS, 2 * RADIUS, 2.4)
+        markers = [
+            Marker("people", number, type=3, position=(x, y, 1.2), scale=scale, stamp=stamp)
+            for number, (x, y) in zip(ids, seen.tolist(), strict=False)
+        ]
+        supervisor.edit_obstacles([Marker("people", action=3), *markers], EPOCH + time)
+
+
+def cross(parameters, seed, crowd, steady_ids=True, solids=(), wind=None, link=None):
+    def script(time, supervisor, plant):
+        if supervisor.state is None:
+            supervisor.edit_obstacles(solids, EPOCH + time)
+            supervisor.set_target(GOAL, EPOCH + time)
+        crowd.show(time, supervisor, steady_ids)
+        return np.linalg.norm(plant.state[:3] - GOAL.position) < 0.5
+
+    via = ("wrench", "rates")[seed % 2]
+    return fly(HALL | parameters, Truth(seed=seed), via, SECONDS, script, link, wind, hover(START))
+
+
+def run(options):
+    row("ids", "crossings", "arrived", "0.25 m clear", "collisions", "least, m", "median time, s")
+    passed = True
+    for ids in ("steady", "changing"):
+        if options.only in ids:
+            gaps, times = [], []
+            for seed in seeds(options, 100):
+                crowd = Crowd(12, seed)
+                flown = cross(options.parameters, seed, crowd, ids == "steady")
+                gaps.append(crowd.clearance(flown))
+                times.append(flown.times[-1] if "FLIPPED" not in flown.faults else SECONDS)
+            gaps, arrived = np.array(gaps), (np.array(times) < SECONDS - 0.1).sum()
+            clear, hit = (gaps >= 0.25).sum(), (gaps <= 0).sum()
+            row(ids, len(gaps), arrived, clear, hit, gaps.min(), float(np.median(times)))
+            passed &= clear >= 0.98 * len(gaps) and not hit
+    return passed
