@@ -153,3 +153,29 @@ def test_markers_past_the_limit_are_reported(monkeypatch):
     world = World()
     assert world.xs(*(at(k, id=k) for k in range(5))) == [0, 1, 2] and "limit" in world.faults()
     assert world.xs(Marker(action=DELETEALL), at(4, id=4)) == [4] and not world.faults()
+
+
+@pytest.mark.parametrize("ids", ["new", "shuffled", "new, with lifetimes"])
+def test_walkers_whose_ids_change_are_followed_by_position(ids):
+    world, rng = World(), np.random.default_rng(0)
+    starts = np.array([[0.0, 0, 1], [1.5, 0.5, 1], [4, 0, 1]])
+    velocities = np.array([[1.3, 0, 0], [-1.3, 0, 0], [0, 1.3, 0]])  # the first two pass closely
+    for frame in range(12):
+        numbers = rng.permutation(3) + (0 if ids == "shuffled" else 3 * frame)
+        places = starts + 0.1 * frame * velocities
+        lifetime = 0.15 if "lifetimes" in ids else 0.0
+        seen = [
+            Marker(id=int(n), type=3, position=tuple(p), scale=(0.5, 0.5, 2), lifetime=lifetime)
+            for n, p in zip(numbers, places, strict=True)
+        ]
+        found = world.see(*[Marker(action=DELETEALL)] * (ids == "new"), *seen, after=0.1)
+    for place, velocity in zip(places, velocities, strict=True):
+        row = np.linalg.norm(found.center - place, axis=1).argmin()
+        assert found.velocity[row] == pytest.approx(velocity, abs=0.01)
+
+
+def test_a_new_marker_beside_one_that_stays_is_not_its_continuation():
+    world = World()
+    world.see(Marker(id=0, position=(0, 0, 0)))
+    found = world.see(Marker(id=1, position=(0.3, 0, 0)), after=0.1)
+    assert len(found.shape) == 2 and not found.velocity.any()

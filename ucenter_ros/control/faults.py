@@ -49,8 +49,8 @@ TABLE = {
     ),
     "odom_slow": Row(
         WARN,
-        "Body rates are derived from poses that come at under 8 Hz.",
-        "Flies on, but a wrench may not hold the vehicle: fly it by rates, or fuse an IMU.",
+        "Body rates are derived from poses that come at under 13 Hz.",
+        "Flies on, but by wrench it needs the right lag and delay: fly by rates, or fuse an IMU.",
     ),
     "odom_jump": Row(
         WARN,

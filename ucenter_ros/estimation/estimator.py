@@ -44,8 +44,9 @@ class Estimator(Copyable):
         self._rotors, self._rate_loop, self._bank = Rotors(vehicle), Lagged(np.zeros(3)), Bank()
         lag = vehicle.motor_time_constant
         self._respond(Response(vehicle.command_delay, lag, rate_gain=vehicle.rate_gain))
-        # What was known a while ago, older first: when, what was steady, and the disturbance.
-        self._trusted = 2 * ((-math.inf, self.steady, self.response, np.zeros(6)),)
+        # What was known a while ago, older first: when, what was steady, the response and the
+        # disturbance.
+        self._trusted = 2 * ((-math.inf, self.steady, self._found(), np.zeros(6)),)
 
     @property
     def disturbance(self) -> np.ndarray:
@@ -112,7 +113,7 @@ class Estimator(Copyable):
         """
         _, self.steady, response, known = self._trusted[0]
         self._trusted = 2 * self._trusted[:1]
-        self._respond(response)
+        self._respond(response._replace(delay=max(response.delay + self._announced, 0.0)))
         self._bank = Bank()
         upright = max(poses.matrix(state[ATTITUDE].tolist())[-1], 0.5)
         lift = (GRAVITY - known[Z] - self.drag(state)[Z]) / upright
@@ -163,7 +164,11 @@ class Estimator(Copyable):
         )
         self.estimate = self.estimate.less(np.concatenate([taken, np.zeros(3)]))
         if not 0 <= time - self._trusted[1][0] < _TRUST_SECONDS:
-            self._trusted = self._trusted[1], (time, self.steady, self.response, self.disturbance)
+            self._trusted = self._trusted[1], (time, self.steady, self._found(), self.disturbance)
+
+    def _found(self) -> Response:
+        """The response, with only so much of its delay as was not announced."""
+        return self.response._replace(delay=self.response.delay - self._announced)
 
     def _change_response(self, response: Response) -> None:
         """The torque estimate keeps asking for the torque that it did."""

@@ -50,7 +50,7 @@ def _layouts(shape: MPCSettings) -> tuple[Inputs, Layout[Outputs]]:
         yaw=0, timed=0, path=zero((nodes + 1, 3)), velocity=zero((nodes, 3)),
         acceleration=zero((nodes, 3)), turn=zero(nodes), fence=zero((2, 3)), used=0, age=0,
         walls=no_walls(nodes, shape.half_spaces), sigma=0, unsure=zero(3), wander=zero(nodes),
-        tilt=1,
+        tilt=1, fade=1,
     )  # fmt: skip
     outputs = Outputs(
         x=zero((nodes, 13)), u=zero((nodes - 1, 4)), tube=zero((nodes, 3)), feed=zero((2, 4)),

@@ -44,6 +44,8 @@ _TOLERANCE = 0.1  # m by which a margin or fence may be crossed before that is r
 _DIVERGED = 10.0  # a defect; those of hard manoeuvres stay near 1
 _FLAT = 0.7  # the least upward part of the normal of a surface that is ground
 _GROUND_RANGE = 0.1  # m of flight, after which the ground is told from the obstacles anew
+_FADE, _QUICK_FADE = 0.1, 0.01  # s, between references; the second where one continues the other
+_CONTINUES = 0.2  # m, and m/s
 _TURNING, _TURN_SECONDS = 0.4, 0.8  # how far off an obstacle may be, by the metre, and for how long
 
 
@@ -94,6 +96,7 @@ class RobustMPC(Copyable):
         self._memory, self._solved = self._program.blank, -math.inf
         self._flown_along: np.ndarray | None = None  # the last plan's states
         self._fed = np.zeros(CONTROLS)
+        self._path: Samples | None = None
 
     def applied(self, time: float, wrench: np.ndarray, rates: np.ndarray | None = None) -> None:
         """Note a command that was really sent, whoever made it."""
@@ -160,6 +163,7 @@ class RobustMPC(Copyable):
             velocity=along.velocities[:-1],
             acceleration=along.accelerations[:-1],
             turn=along.turn[:-1],
+            fade=self._fade(path, elapsed),
             fence=(fence - near.origin).clip(-distances.FAR, distances.FAR),
             used=min(len(obstacles.shape), CAPACITY),
             age=time - near.time,
@@ -179,12 +183,25 @@ class RobustMPC(Copyable):
         notes += cramped + course.notes
         return self._plan(time, state, outputs, command, course.goal, fence, notes)
 
+    def _fade(self, path: Samples | None, elapsed: float) -> float:
+        """How slowly to pass to this reference. A stream's guesses must not be mixed."""
+        last, self._path = self._path, path
+        if last is None or path is None:
+            return _FADE
+        place = last.positions[0] + elapsed * last.velocities[0]
+        velocity = last.velocities[0] + elapsed * last.accelerations[0]
+        leap = max(math.dist(place, path.positions[0]), math.dist(velocity, path.velocities[0]))
+        return _QUICK_FADE if leap < _CONTINUES else _FADE
+
     def _above(self, obstacles: Obstacles, position: np.ndarray, time: float) -> Obstacles:
         """The obstacles but for those that stand still beneath the vehicle, which are ground."""
         last, seen_from, kept = self._ground
         if last is not obstacles or math.dist(position, seen_from) > _GROUND_RANGE:
             table = distances.tabulate(obstacles, position, time)
             upward = distances.normal(np, table, np.zeros(3))[Z]
+            # An estimate may put a vehicle that stands on a thin floor inside it, or just below.
+            touching = distances.distance(np, table, np.zeros(3)) < _GROUND_RANGE
+            upward = np.where(touching, abs(upward), upward)
             keep = (upward < _FLAT) | obstacles.velocity.any(axis=1)
             kept = Obstacles(*(column[keep] for column in obstacles))
             self._ground = obstacles, position.copy(), kept

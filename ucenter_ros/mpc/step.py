@@ -35,7 +35,6 @@ from ucenter_ros.mpc.settings import MPCSettings
 from ucenter_ros.solver import WarmStart, cold_start, solve_scenarios
 
 DELAY_LEGS = 3  # steps in which the state is carried across the delay
-_FADE = 0.1  # s; time constant with which one reference gives way to the next
 _MAX_TUBE_MARGIN = 1.0  # m
 _LEASH = 1.5  # m; how much further than the vehicle can get a timed path may pull
 _YAW = 6  # a reference's column after POSITION and VELOCITY
@@ -72,6 +71,7 @@ class Inputs(NamedTuple):
     velocity: Any  # (N + 1, 3) along a timed path
     acceleration: Any  # (N + 1, 3)
     turn: Any  # (N + 1,) its yaw, counted from `yaw`
+    fade: Any  # s; time constant with which the last reference gives way to this one
     fence: Any  # (2, 3)
     used: Any  # columns of the obstacles' table
     age: Any  # s since the table was made
@@ -250,7 +250,7 @@ def _guide(
     behind = behind.at[:, VELOCITY].add(now.elapsed * on_path * now.acceleration)
     turned = now.elapsed * feed_forward.slope(now.turn, shape.dt)
     behind = behind.at[:, _YAW].set(_wrap(behind[:, _YAW] + turned))
-    reference = wanted + behind * jnp.exp(-now.elapsed / _FADE)
+    reference = wanted + behind * jnp.exp(-now.elapsed / now.fade)
     return reference, on_path
 
 

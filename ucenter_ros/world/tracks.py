@@ -14,6 +14,7 @@ from ucenter_ros.copying import Copyable
 from ucenter_ros.notes import Notebook
 from ucenter_ros.world import markers, poses
 from ucenter_ros.world.anchors import Anchors, Fixture
+from ucenter_ros.world.association import MOST, Sighting, associate
 from ucenter_ros.world.layers import Layers
 from ucenter_ros.world.markers import Key, Marker, Voxels
 from ucenter_ros.world.motion import STILL, Motion, follow
@@ -51,6 +52,15 @@ class _Seen(NamedTuple):
         """Whether `rows` serve again: maps are often sent whole, many times a second."""
         still = self.motion.drift is STILL
         return still and pose == self.pose and markers.same_solids(self.marker, marker)
+
+
+class _Update(NamedTuple):
+    """A marker with its pose in its home, and its time on the odometry's clock."""
+
+    heard: _Heard
+    home: str
+    pose: Pose
+    time: float
 
 
 class Tracks(Copyable):
@@ -210,6 +220,7 @@ class Tracks(Copyable):
         self, frame: str, time: float, clock: float, settings: ObstacleSettings
     ) -> None:
         frames: dict[tuple[str, int], Pose | None] = {}
+        updates: dict[Key, _Update] = {}
         waiting, self._waiting = self._waiting, {}
         for key in waiting:
             heard = self._heard[key]
@@ -238,25 +249,43 @@ class Tracks(Copyable):
             if markers.is_voxels(marker):
                 self._put(key, home, markers.voxels(marker, pose), None)
             else:
-                self._place(key, heard, home, pose, time - (clock - heard.clock), settings)
+                measured = _measured(heard, self._seen.get(key), time - (clock - heard.clock))
+                updates[key] = _Update(heard, home, pose, measured)
+        self._match(updates)
+        for key, update in updates.items():
+            self._place(key, update, settings)
 
-    def _place(
-        self, key: Key, heard: _Heard, home: str, pose: Pose, arrival: float,
-        settings: ObstacleSettings,
-    ) -> None:  # fmt: skip
-        """`pose` is in its home. `arrival` is when the marker came, on the odometry's clock."""
+    def _match(self, updates: dict[Key, _Update]) -> None:
+        """Give each marker the past of the one that it continues, whatever its id is now."""
+        moved = {
+            key: update
+            for key, update in updates.items()
+            if key not in self._seen or self._seen[key].pose != update.pose
+        }
+        if not 0 < len(moved) <= MOST:
+            return
+        # A marker that stays as it is has not become another.
+        gone = (self._seen.keys() - self._heard.keys()) | (self._expiry.keys() - updates.keys())
+        tracks = {key: self._seen[key] for key in sorted({*gone, *moved}) if key in self._seen}
+        found = associate(
+            [
+                _sighting(key, u.heard.marker, u.home, Motion(u.time, u.pose[0]))
+                for key, u in moved.items()
+            ],
+            [_sighting(key, seen.marker, seen.home, seen.motion) for key, seen in tracks.items()],
+        )
+        if any(key != earlier for key, earlier in found.items()):
+            for key in {*moved, *found.values()}:
+                self._seen.pop(key, None)
+            self._seen |= {key: tracks[earlier] for key, earlier in found.items()}
+
+    def _place(self, key: Key, update: _Update, settings: ObstacleSettings) -> None:
+        heard, home, pose, time = update
         marker, seen = heard.marker, self._seen.get(key)
         if seen and seen.home != home:
             seen = None
         if seen and not markers.same_points(seen.marker, marker):
             seen = None  # points have no ids, so only a list that moves as a whole is followed
-        stamp, time = marker.stamp * 1e-9, arrival
-        restamped = not seen or marker.stamp != seen.marker.stamp
-        if marker.stamp and (restamped or seen and marker.position == seen.marker.position):
-            if _EARLIEST < arrival - stamp < _LATEST:
-                time = stamp
-            elif _EARLIEST < heard.now - stamp < _LATEST:
-                time = arrival - (heard.now - stamp)
         motion = follow(seen.motion if seen else None, time, pose[0], settings)
         still = motion.drift is STILL
         if still and seen and seen.stands_as(marker, pose):
@@ -272,3 +301,19 @@ class Tracks(Copyable):
         else:
             self._moving[key] = moving_at
         self._layers.put(key, home, item)
+
+
+def _measured(heard: _Heard, seen: _Seen | None, arrival: float) -> float:
+    """When a marker was measured, on the odometry's clock, given when it came on that clock."""
+    marker, stamp = heard.marker, heard.marker.stamp * 1e-9
+    restamped = not seen or marker.stamp != seen.marker.stamp
+    if marker.stamp and (restamped or seen and marker.position == seen.marker.position):
+        if _EARLIEST < arrival - stamp < _LATEST:
+            return stamp
+        if _EARLIEST < heard.now - stamp < _LATEST:
+            return arrival - (heard.now - stamp)
+    return arrival
+
+
+def _sighting(key: Key, marker: Marker, home: str, motion: Motion) -> Sighting:
+    return Sighting(key, (marker.type, home), max(*map(abs, marker.scale), 1e-3), motion)
