@@ -6,6 +6,7 @@
       inertia: [0.025, 0.025, 0.03]
       max_thrust: 20.0
       max_torque: [2.0, 2.0, 0.2]
+      drag: [1.0, 1.0, 1.0]
       motor_time_constant: 0.05
       command_delay: 0.02
     # Gentle enough for the autopilot or the pilot to catch the vehicle at any moment.

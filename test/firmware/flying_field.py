@@ -14,6 +14,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import TimeReference
 from simulators import Simulator, running
 from std_msgs.msg import Bool, Header, String
 from std_srvs.srv import Trigger
@@ -38,6 +39,8 @@ TOPICS = {
     "engaged": Bool,
     "landed": Bool,
     "ucenter_mpc/phase": String,
+    "ucenter_mpc/request": String,
+    "ucenter_mpc/latency": TimeReference,
     "/diagnostics": DiagnosticArray,
 }
 
@@ -51,7 +54,7 @@ class Tap:
         ros.stack.callback(self._node.destroy_node)
 
     def add(self, topic, kind):
-        qos = LATCHED if kind is String else QUEUED
+        qos = LATCHED if topic.endswith(("phase", "latency")) else QUEUED
         self._readers[topic] = self._node.create_subscription(kind, topic, print, qos, raw=True)
         self.heard[topic] = []
 
@@ -90,7 +93,6 @@ class Field:
         self._goal = ros.create_publisher(PoseStamped, "goal", 10)
         self._obstacles = ros.create_publisher(MarkerArray, "obstacles", 10)
         self._launch = ros.stack.enter_context(ExitStack())
-        ros.create_timer(0.02, self.station.poll)
         ros.create_timer(0.05, self.tap.fetch)
 
     def launch(self, *arguments, params=None):

@@ -1,7 +1,9 @@
 """A ground station on a link of its own: the pilot's hands, and the simulator's ground truth."""
 
 import math
+import select
 import socket
+import threading
 import time
 from typing import NamedTuple
 
@@ -25,7 +27,7 @@ class Truth(NamedTuple):
 
 
 class Station:
-    """Call `poll` every 20 ms or so. Once armed, it holds the sticks in the middle."""
+    """It listens in a thread of its own. In flight it holds the sticks in the middle."""
 
     def __init__(self, port, firmware):
         self.firmware = firmware
@@ -37,6 +39,9 @@ class Station:
         self.mav = dialect.MAVLink(self, 255, dialect.MAV_COMP_ID_MISSIONPLANNER)
         self.mav.robust_parsing = True
         self._origin, self._beat_at, self._sticks_at = None, 0.0, 0.0
+        self._open = True
+        self._thread = threading.Thread(target=self._listen, daemon=True)
+        self._thread.start()
 
     @property
     def mode(self):
@@ -47,6 +52,8 @@ class Station:
             self._socket.sendto(data, self._peer)
 
     def close(self):
+        self._open = False
+        self._thread.join()
         self._socket.close()
 
     def command(self, command, *parameters):
@@ -58,7 +65,12 @@ class Station:
     def set_parameter(self, name, value):
         self.mav.param_set_send(1, 1, name.encode(), value, dialect.MAV_PARAM_TYPE_REAL32)
 
-    def poll(self):
+    def _listen(self):
+        while self._open:
+            select.select([self._socket], [], [], 0.02)
+            self._poll()
+
+    def _poll(self):
         now = time.time()
         while True:
             try:
@@ -69,7 +81,9 @@ class Station:
                 self._take(message, now)
         if now > self._sticks_at:
             self._sticks_at = now + 0.05
-            self.mav.manual_control_send(1, 0, 0, 500 * self.armed, 0, 0)
+            # ArduCopter arms only with the throttle down. PX4 takes a moved stick for a take-over.
+            throttle = 500 if self.armed or self.firmware is PX4 else 0
+            self.mav.manual_control_send(1, 0, 0, throttle, 0, 0)
         if now > self._beat_at:
             self._beat_at = now + 1.0
             self.mav.heartbeat_send(dialect.MAV_TYPE_GCS, dialect.MAV_AUTOPILOT_INVALID, 0, 0, 0)

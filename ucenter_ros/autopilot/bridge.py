@@ -174,7 +174,7 @@ class Bridge:
         if on_ground and not self._idling():
             return f"{asks} on the ground, and would take off at once: set flight.start to ground"
         if not on_ground and self._idling():
-            return f"{asks} in the air, and would drop the vehicle: set flight.start to air"
+            return f"{asks} in the air, and would drop the vehicle: engage in a hover"
         return ""
 
     def _trouble(self, now: float) -> str:
