@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ucenter_ros.mpc.traffic import WANDERING
 from ucenter_ros.world import distances
 from ucenter_ros.world.search import walls as wall
 
@@ -13,7 +14,6 @@ ESCAPE_SPEED = 1.0  # m/s at which the plan must get back behind a margin or a f
 REACTION = 0.3  # s before a change of attitude can move the vehicle much
 SIDESTEP = 0.8  # slope of the plane ahead of a moving obstacle
 _HELD = 1.0  # m between the ends of the plan and the reference
-_WANDERING = 2.0  # m/s; a faster obstacle turns the more slowly
 _FACING = -0.7  # cosine between the normals of two planes that make a passage
 _BLOCK = 32
 
@@ -82,7 +82,7 @@ def choose(
     )
     width = gaps + jnp.where(facing, gaps[:, None], distances.FAR).min(axis=2)
     wanted = jnp.minimum(wanted, jnp.maximum(width / 2, margin - planes.give))
-    wanted += wander[:, None] * jnp.minimum(planes.speed, _WANDERING)
+    wanted += wander[:, None] * jnp.minimum(planes.speed, WANDERING)
     # From inside the margin, ask only for what a steady way out can give.
     reachable = planes.present + ESCAPE_SPEED * jnp.maximum(times[:, None] - REACTION, 0)
     offset = planes.touch + jnp.minimum(wanted, reachable)

@@ -9,6 +9,7 @@ import numpy as np
 from ucenter_ros.copying import Copyable
 from ucenter_ros.mpc.route import Routing
 from ucenter_ros.mpc.settings import Tuning
+from ucenter_ros.mpc.traffic import Traffic
 from ucenter_ros.notes import Notes
 from ucenter_ros.world import distances
 from ucenter_ros.world.errands import Errands
@@ -20,6 +21,7 @@ from ucenter_ros.world.search.space import (
     SNUG,
     Departure,
     binned,
+    passing,
     probe,
     space_of,
     speck,
@@ -50,6 +52,7 @@ class Navigator(Copyable):
 
     def __init__(self, times: np.ndarray, settings: Tuning, errands: Errands) -> None:
         self._times, self._routing = times, Routing(errands)
+        self._traffic = Traffic(times)
         self._no_walls = walls.no_walls(len(times) - 1, settings.mpc.half_spaces)
         self.restart()
         self.retune(settings)
@@ -61,7 +64,7 @@ class Navigator(Copyable):
         return self._routing.route and self._routing.route.points
 
     def retune(self, settings: Tuning) -> None:
-        self._margin = settings.obstacles.margin
+        self._margin, self._caution = settings.obstacles.margin, settings.mpc.tube_margin
         self._fence = np.array([settings.limits.fence_min, settings.limits.fence_max])
         self._obstacles: Obstacles | None = None
         self._standing: Obstacles | None = None
@@ -69,6 +72,7 @@ class Navigator(Copyable):
     def restart(self) -> None:
         """Forget the route, whose coordinates no longer hold."""
         self._routing.restart()
+        self._traffic.restart()
         self._obstacles = self._standing = None
         self._terrain, self._vertical = NO_TERRAIN, False
         self._rest: np.ndarray | None = None  # where it stops while it is halted
@@ -88,6 +92,7 @@ class Navigator(Copyable):
             self._obstacles = self._standing = None
         if obstacles is not self._obstacles:
             self._obstacles, still = obstacles, standing(obstacles)
+            self._movers = passing(obstacles)
             if self._standing is None or not all(map(np.array_equal, still, self._standing)):
                 table = distances.tabulate(still, start, time)
                 table[distances.CENTER] += start[:, None]
@@ -130,7 +135,11 @@ class Navigator(Copyable):
             notes += (
                 ("no_route", "found no open route to the goal: stopping at the nearest place"),
             )
-        return Course(self._places(way, self._pace), goal, self._look(way), notes)
+        places = self._traffic.give_way(
+            self._time, self._places(way, self._pace), self._movers, self._space, self._pace,
+            self._fence, self._caution,
+        )  # fmt: skip
+        return Course(places, goal, self._look(way), notes)
 
     def walls(self, plan: np.ndarray, reference: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """The map's planes about a plan's positions, relative to an origin."""

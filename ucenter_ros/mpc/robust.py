@@ -22,7 +22,7 @@ from ucenter_ros.models.layout import (
     VELOCITY,
     Z,
 )
-from ucenter_ros.mpc import authority
+from ucenter_ros.mpc import authority, traffic
 from ucenter_ros.mpc.guidance import Guidance
 from ucenter_ros.mpc.half_spaces import CAPACITY
 from ucenter_ros.mpc.navigator import Navigator
@@ -46,7 +46,6 @@ _FLAT = 0.7  # the least upward part of the normal of a surface that is ground
 _GROUND_RANGE = 0.1  # m of flight, after which the ground is told from the obstacles anew
 _FADE, _QUICK_FADE = 0.1, 0.01  # s, between references; the second where one continues the other
 _CONTINUES = 0.2  # m, and m/s
-_TURNING, _TURN_SECONDS = 0.4, 0.8  # how far off an obstacle may be, by the metre, and for how long
 
 
 class RobustMPC(Copyable):
@@ -58,7 +57,7 @@ class RobustMPC(Copyable):
         self._guidance = Guidance(self._times, settings)
         self.navigator = Navigator(self._times, settings, errands or Errands())
         self._standing = Samples(*np.zeros((3, len(self._times), 3)), 0 * self._times)
-        self._wander = _TURNING * np.minimum(self._times[:-1], _TURN_SECONDS)
+        self._wander = traffic.wander(self._times[:-1])
         self._ground = NO_OBSTACLES, np.zeros(3), NO_OBSTACLES
         self.estimator = Estimator(settings.vehicle, settings.observer)
         self.flown = True  # whether its commands are; if not, it learns nothing from them

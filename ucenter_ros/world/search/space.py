@@ -106,9 +106,19 @@ def extents(table: np.ndarray) -> np.ndarray:
 
 def standing(obstacles: Obstacles) -> Obstacles:
     """Those that a route must go round."""
-    speed = np.linalg.norm(obstacles.velocity, axis=1)
-    slow = (speed < _PASSING) | (speed * _LINGERING < 2 * obstacles.half[:, :2].max(axis=1))
+    slow = _slow(obstacles)
     return obstacles if slow.all() else Obstacles(*(part[slow] for part in obstacles))
+
+
+def passing(obstacles: Obstacles) -> Obstacles:
+    """The others."""
+    quick = ~_slow(obstacles)
+    return Obstacles(*(part[quick] for part in obstacles))
+
+
+def _slow(obstacles: Obstacles) -> np.ndarray:
+    speed = np.linalg.norm(obstacles.velocity, axis=1)
+    return (speed < _PASSING) | (speed * _LINGERING < 2 * obstacles.half[:, :2].max(axis=1))
 
 
 def speck(place: np.ndarray) -> np.ndarray:
