@@ -1,5 +1,6 @@
 """All that the controller learns of its vehicle in flight, and the control that acts on it."""
 
+import functools
 import math
 
 import numpy as np
@@ -40,7 +41,8 @@ class Estimator(Copyable):
         self.steady = Steady.told(vehicle)
         self.learning = True  # off near the ground, whose push is nothing to learn
         self._announced = vehicle.command_delay
-        self._inertia = np.array([vehicle.mass, *vehicle.inertia])
+        self._sizes = vehicle.mass, *vehicle.inertia
+        self._inertia = np.array(self._sizes)
         self._rotors, self._rate_loop, self._bank = Rotors(vehicle), Lagged(np.zeros(3)), Bank()
         lag = vehicle.motor_time_constant
         self._respond(Response(vehicle.command_delay, lag, rate_gain=vehicle.rate_gain))
@@ -55,9 +57,8 @@ class Estimator(Copyable):
 
     @property
     def scale(self) -> np.ndarray:
-        """The wrench to ask for, for a unit of each control. Yaw is never asked for harder."""
-        gain = self.response.gain
-        return self._inertia / (self.steady.gain, gain, gain, max(gain, 1.0))
+        """The wrench to ask for, for a unit of each control."""
+        return self._scaled()[1]
 
     @property
     def lookahead(self) -> float:
@@ -74,15 +75,14 @@ class Estimator(Copyable):
 
     def sent(self, time: float, wrench: np.ndarray, rates: np.ndarray) -> None:
         """Note a command that is flown."""
-        asked = allocate(wrench, self._vehicle)
-        self._rotors.send(time, asked / self._inertia)
+        asked = allocate(wrench, self._vehicle) / self._inertia
+        self._rotors.send(time, asked)
         self._rate_loop.send(time, rates)
-        turning = asked[TORQUE] / self._inertia[TORQUE]
-        self._bank.sent(time, turning[_TILTING].tolist(), rates[_TILTING].tolist())
+        self._bank.sent(time, asked.tolist()[TORQUE][_TILTING], rates.tolist()[_TILTING])
 
     def mean(self, begin: float, end: float) -> np.ndarray:
         """The mean control that acts between two times."""
-        control = self._rotors.mean(begin, end) * self._inertia / self.scale
+        control = self._rotors.mean(begin, end) * self._scaled()[0]
         if self.response.rate_gain:
             begin = min(begin, end - 1e-3)
             turned = self._rate_loop.at(end) - self._rate_loop.at(begin)
@@ -116,7 +116,7 @@ class Estimator(Copyable):
         self._respond(response._replace(delay=max(response.delay + self._announced, 0.0)))
         self._bank = Bank()
         upright = max(poses.matrix(state[ATTITUDE].tolist())[-1], 0.5)
-        lift = (GRAVITY - known[Z] - self.drag(state)[Z]) / upright
+        lift = (GRAVITY - known[Z] - self._pushed(state, 0.0)[Z]) / upright
         self.assume(np.array([lift, *-known[ANGULAR]]))
         seen = observe(
             self.estimate, time, state, self, self._vehicle, self.tuning, self.steady.drag
@@ -141,17 +141,16 @@ class Estimator(Copyable):
         if self.estimate is not None:
             self.estimate = self.estimate._replace(time=-math.inf)
 
-    def drag(self, state: np.ndarray) -> np.ndarray:
-        """The acceleration by the learned drag."""
-        q = state[ATTITUDE].tolist()
-        own = poses.rotate(poses.conjugate(q), state[VELOCITY].tolist())
-        return -np.array(poses.rotate(q, (self.steady.drag * own).tolist()))
-
     def unexplained(self, time: float, state: np.ndarray) -> np.ndarray:
         """The acceleration beyond that of a vehicle without drag, whose thrust is as asked."""
         more = (self.steady.gain - 1) * self._rotors.at(time)[THRUST]
-        by_thrust = poses.rotate(state[ATTITUDE].tolist(), (0.0, 0.0, more))
-        return self.disturbance[LINEAR] + self.drag(state) + by_thrust
+        return self.disturbance[LINEAR] + self._pushed(state, more)
+
+    def _pushed(self, state: np.ndarray, lift: float) -> poses.Floats:
+        """The acceleration by the drag and a thrust."""
+        q, (dx, dy, dz) = state[ATTITUDE].tolist(), self.steady.drag.tolist()
+        u, v, w = poses.rotate(poses.conjugate(q), state[VELOCITY].tolist())
+        return poses.rotate(q, (-dx * u, -dy * v, lift - dz * w))
 
     def _settle(self, time: float, state: np.ndarray, learning: bool) -> None:
         assert self.estimate is not None
@@ -165,6 +164,9 @@ class Estimator(Copyable):
         self.estimate = self.estimate.less(np.concatenate([taken, np.zeros(3)]))
         if not 0 <= time - self._trusted[1][0] < _TRUST_SECONDS:
             self._trusted = self._trusted[1], (time, self.steady, self._found(), self.disturbance)
+
+    def _scaled(self) -> tuple[np.ndarray, np.ndarray]:
+        return _scales(self._sizes, self.steady.gain, self.response.gain)
 
     def _found(self) -> Response:
         """The response, with only so much of its delay as was not announced."""
@@ -183,3 +185,12 @@ class Estimator(Copyable):
         self._rotors.delay = self._rate_loop.delay = response.delay
         self._rotors.lag = response.lag
         self._rate_loop.lag = 1 / response.rate_gain if response.rate_gain else 0.0
+
+
+@functools.lru_cache(maxsize=4)
+def _scales(
+    sizes: tuple[float, ...], thrust: float, turning: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each control's gain, and the wrench for a unit of it. Yaw is never asked for harder."""
+    gains = np.array([thrust, turning, turning, max(turning, 1.0)])
+    return gains, sizes / gains

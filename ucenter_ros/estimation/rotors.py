@@ -41,42 +41,50 @@ class Lagged(Copyable):
 
     def hold(self, command: np.ndarray) -> None:
         """Forget the commands so far: this one has always acted."""
-        # From each time of sending on: the command, and how far from it the lag then was.
+        # From each time of sending on: the command, and how far from it the lag then was. They
+        # are plain floats, for speed.
         self._times: tuple[float, ...] = (-math.inf,)
-        self._commands: tuple[tuple[np.ndarray, np.ndarray], ...] = ((command, 0 * command),)
+        self._commands: tuple[list[tuple[float, float]], ...] = (
+            [(c, 0.0) for c in command.tolist()],
+        )
 
     def send(self, time: float, control: np.ndarray) -> None:
         """Note a command that answers the odometry of `time`. It replaces any later one."""
-        behind = self._undelayed(time) - control
+        pairs = zip(control.tolist(), self._undelayed(time), strict=True)
+        entry = [(command, acting - command) for command, acting in pairs]
         last = bisect.bisect_left(self._times, time)
         first = max(bisect.bisect_left(self._times, time - _MEMORY) - 1, 1)
         self._times = (-math.inf, *self._times[first:last], time)
-        self._commands = (self._commands[0], *self._commands[first:last], (control, behind))
+        self._commands = (self._commands[0], *self._commands[first:last], entry)
 
     def at(self, time: float) -> np.ndarray:
         """What acts at a time."""
-        return self._undelayed(time - self.delay)
+        return np.array(self._undelayed(time - self.delay))
 
     def mean(self, begin: float, end: float) -> np.ndarray:
         """The mean between two times."""
         if end - begin < 1e-6:
             return self.at(end)
         begin, end = begin - self.delay, end - self.delay
-        total, time = 0 * self._commands[0][0], end
+        total, time = [0.0] * len(self._commands[0]), end
         for i in reversed(range(bisect.bisect_left(self._times, end))):
-            start, (command, behind) = self._times[i], self._commands[i]
+            start = self._times[i]
             since = max(start, begin)
-            faded = self._fade(since - start) - self._fade(time - start)
-            total += command * (time - since) + behind * (self.lag * faded)
+            held = (time - since) / (end - begin)
+            faded = (
+                self.lag * (self._fade(since - start) - self._fade(time - start)) / (end - begin)
+            )
+            for axis, (command, behind) in enumerate(self._commands[i]):
+                total[axis] += command * held + behind * faded
             if start <= begin:
                 break
             time = since
-        return total / (end - begin)
+        return np.array(total)
 
-    def _undelayed(self, time: float) -> np.ndarray:
+    def _undelayed(self, time: float) -> list[float]:
         i = bisect.bisect_right(self._times, time) - 1
-        command, behind = self._commands[i]
-        return command + behind * self._fade(time - self._times[i])
+        fade = self._fade(time - self._times[i])
+        return [command + behind * fade for command, behind in self._commands[i]]
 
     def _fade(self, age: float) -> float:
         return math.exp(-age / self.lag) if self.lag else 0.0

@@ -16,6 +16,7 @@ from ucenter_ros.world import poses
 
 _WINDOW = 0.25  # s over which twist and poses are averaged before they are compared
 _NOISE = 0.3  # m/s or rad/s; a smaller difference, or motion, says nothing
+_ESTIMATOR = 0.7  # likewise, unless a known mistake explains it: autopilots are off by half of this
 _SHARE = 0.4  # of the motion, by which the twist may differ
 _VOTES = 3  # windows that must disagree, beyond those that agree, before a warning
 _SLOW = 0.075  # s between poses, past which derived rates cannot be trusted to hold a hover
@@ -124,10 +125,11 @@ class Twist(Copyable):
             motion = math.hypot(*posed)
             unbiased = np.subtract(given, self._bias.value) if part == "linear" else given
             error = min(math.dist(posed, given), math.dist(posed, unbiased))
-            if error > max(_NOISE, _SHARE * motion):
+            wrong = error > max(_NOISE, _SHARE * motion)
+            known = _cause(part, posed, given, other, settings) if wrong else ""
+            if known or (wrong and error > _ESTIMATOR):
                 self._votes[index] = min(self._votes[index] + 1, 3 * _VOTES)
                 if self._votes[index] >= _VOTES:
-                    known = _cause(part, posed, given, other, settings)
                     vague = f"the {part} twist disagrees with the poses: {_derive(part, settings)}"
                     self._advice[index] = known or self._advice[index] or vague
             elif motion > _NOISE or math.dist(posed, given) > _NOISE:
