@@ -67,7 +67,8 @@ def trajectory(message: Any) -> TimedPath:
     places = [_xyz(p.transforms[0].translation) if len(p.transforms) else nowhere for p in points]
     yaws = [_yaw(p.transforms[0].rotation) if len(p.transforms) else None for p in points]
     start = nanoseconds(message.header.stamp)
-    times = np.array([(start + nanoseconds(p.time_from_start)) * 1e-9 for p in points])
+    whole = len(points) > 1  # a lone point is for now, though its time_from_start may keep growing
+    times = np.array([(start + whole * nanoseconds(p.time_from_start)) * 1e-9 for p in points])
 
     def derivative(field: str) -> np.ndarray | None:
         twists = [getattr(point, field) for point in points]
