@@ -124,7 +124,8 @@ class Innovations:
             whitener = solve_triangular(factor, np.eye(len(factor)), lower=True)
             errors = np.zeros(self._valid.shape)
             errors[self._valid] = self._regress(output, loop, whitener, weights)[0]
-            variances = np.sum(errors**2, axis=1) / counts / weights[:, 0] ** 2
+            # From the mean size, so that a moment of saturated motors does not set the noise.
+            variances = np.pi / 2 * (np.abs(errors).sum(axis=1) / counts / weights[:, 0]) ** 2
             variances = np.maximum(variances, max(np.median(variances), 1e-14))
             volume = np.sum(self._valid * np.log(np.diag(whitener)))
             if (cost := counts @ np.log(variances) / 2 - volume) < self.cost:

@@ -12,8 +12,8 @@ from ucenter_ros.parameters.declare import declarations
 _ENOUGH = {
     "command_delay": (0.0, 0.005),
     "motor_time_constant": (0.125, 0.005),
-    "thrust_gain": (0.015, 0.0),
-    "mass": (0.015, 0.0),
+    "thrust_gain": (0.03, 0.0),
+    "mass": (0.03, 0.0),
     "max_thrust": (0.03, 0.0),
     "drag": (0.2, 0.05),
     "inertia": (0.1, 0.0),

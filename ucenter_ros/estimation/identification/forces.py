@@ -17,9 +17,10 @@ from ucenter_ros.estimation.identification.measured import Measured, standard_er
 from ucenter_ros.estimation.identification.stretches import GRAVITY, Signal, Stretch
 
 _SPAN = 0.25  # s
-_ROUNDS = 15
+_STARTS, _ROUNDS = 12, 8
+_CALM_PERCENT = 10  # of the spans, at least, that must be calm
 _LEAST_NOISE = 0.02  # m/s^2
-_OUTLIER = 2.5  # times the noise
+_OUTLIER = 4.0  # times the noise
 _LIFT, _DRAG = 0, slice(1, 4)
 # The size that each unknown may have before the flight is seen: lift, drag, wind, tilt and glide.
 _CALM = np.array([1e6, *[0.3] * 3, *[1e-3] * 4, 0.02])
@@ -34,27 +35,41 @@ class Forces(NamedTuple):
 
 
 def fit_forces(stretches: Sequence[Stretch], thrust: Channel, response: Response) -> Forces:
-    """By least squares, reweighted to leave out what fits badly (Geman and McClure).
+    """By robust least squares, from several starts.
 
-    It starts from calm air. Of a flight that met wind in places, the calm part then decides.
+    Of a flight that met wind in places, the part with the least scatter decides, which is the calm.
     """
     spans = [_spans(*pair) for pair in zip(stretches, thrust.output(response), strict=True)]
     groups = np.repeat(np.arange(len(spans)), [measured.size for measured, _ in spans])
     measured, regressors = (np.concatenate(part) for part in zip(*spans, strict=True))
-    weights = np.ones(len(measured))
-    for prior in [_CALM] * _ROUNDS + [_WINDY] * _ROUNDS:
-        values = np.linalg.lstsq(*_weighted(measured, regressors, weights, prior), rcond=None)[0]
+    each = np.arange(len(measured))
+    starts = [each, *np.array_split(each, min(len(spans), _STARTS))]
+    tries = [_reweighted(measured, regressors, np.isin(each, start)) for start in starts]
+    misses = min(tries, key=_noise)
+    for _ in range(_ROUNDS):  # those weights find the calm part, but waste most of it
+        noise = _noise(misses)
+        rows, targets = _weighted(measured, regressors, (misses < _OUTLIER * noise) / noise, _WINDY)
+        values = np.linalg.lstsq(rows, targets, rcond=None)[0]
         misses = np.linalg.norm(measured - regressors @ values, axis=1)
-        noise = max(float(np.percentile(misses, 20)), _LEAST_NOISE)
-        weights = noise / (noise**2 + misses**2)
-    # Those weights find the calm part, but waste most of it. The last fit takes all that is near.
-    weights = (misses < _OUTLIER * noise) / noise
-    rows, targets = _weighted(measured, regressors, weights, _WINDY)
-    values = np.linalg.lstsq(rows, targets, rcond=None)[0]
     residuals = targets - rows @ values
     groups = np.r_[groups, np.full(len(_WINDY), -1)]
     found = list(map(Measured, values.tolist(), standard_errors(rows, residuals, groups).tolist()))
     return Forces(found[_LIFT], tuple(found[_DRAG]))
+
+
+def _reweighted(measured: np.ndarray, regressors: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The miss in each span, under the weights of Geman and McClure. It assumes no wind at first."""
+    weights = start / _LEAST_NOISE
+    for prior in [_CALM] * _ROUNDS + [_WINDY] * _ROUNDS:
+        values = np.linalg.lstsq(*_weighted(measured, regressors, weights, prior), rcond=None)[0]
+        misses = np.linalg.norm(measured - regressors @ values, axis=1)
+        noise = min(_noise(misses), max(float(np.median(misses[start])), _LEAST_NOISE))
+        weights = noise / (noise**2 + misses**2)
+    return np.asarray(misses)
+
+
+def _noise(misses: np.ndarray) -> float:
+    return max(float(np.percentile(misses, _CALM_PERCENT)), _LEAST_NOISE)
 
 
 def _weighted(
