@@ -92,7 +92,8 @@ def fit(
     elif torques and rates:
         other, other_cost = _timing(thrust, rates)
         odds = cost - other_cost  # the log of those for rates
-        timing, torques, rates = (other, [], rates) if odds > 0 else (timing, torques, [])
+        # In doubt the torques set the timing: a needless rate loop would take a part of the lag.
+        timing, torques, rates = (other, [], rates) if odds > _DECISIVE else (timing, torques, [])
         certain = abs(odds) > _DECISIVE
     response = timing.response
     if not rates:

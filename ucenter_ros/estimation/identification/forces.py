@@ -58,7 +58,7 @@ def fit_forces(stretches: Sequence[Stretch], thrust: Channel, response: Response
 
 
 def _reweighted(measured: np.ndarray, regressors: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """The miss in each span, under the weights of Geman and McClure. It assumes no wind at first."""
+    """The miss in each span, under the weights of Geman and McClure. At first there is no wind."""
     weights = start / _LEAST_NOISE
     for prior in [_CALM] * _ROUNDS + [_WINDY] * _ROUNDS:
         values = np.linalg.lstsq(*_weighted(measured, regressors, weights, prior), rcond=None)[0]
