@@ -239,3 +239,13 @@ def test_streams_that_have_slowed_are_raised_again(kind):
     run.play(thinned, until=moment + 2.1)
     raised = {p[:2] for t, command, p in run.commands if command == 511 and t > moment}
     assert raised >= ({(331, 1e4)} if kind == "px4_mavlink" else {(31, 1e4), (32, 1e4)})
+
+
+@every_kind
+def test_disarming_waits_for_the_autopilot_and_never_spins_up(kind):
+    run, called = whole(kind), when(kind, "disarm")
+    assert {mode for _, mode in run.modes_asked(since=called)} == (
+        {"LAND"} if kind == "arducopter" else set()
+    )
+    assert max(throttle for t, throttle, *_ in run.setpoints if t > called - 0.03) < 0.04
+    assert run.arming_asked()[-1][0] > called and not run.arming_asked()[-1][1]

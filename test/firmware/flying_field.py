@@ -1,5 +1,6 @@
 """A flying field: firmware, `ros2 launch autopilot.launch.py`, and an operator's commands."""
 
+import gc
 import os
 import re
 import signal
@@ -162,6 +163,7 @@ class Field:
     def land(self):
         self.do("land")
         self.wait(lambda: self.phase == "grounded")
+        self.ros.pause(0.1)
         self.do("disarm")
 
     def send_goal(self, position):
@@ -198,6 +200,8 @@ def flying_field(kind, folder):
     """Leaves the logs and a bag in `folder`."""
     with harness(folder) as ros:
         ros.timeout = 30.0
+        gc.disable()  # a full collection would stall the relay for longer than the bridge waits
+        ros.stack.callback(gc.enable)
         made = Field(kind, folder, ros)
         try:
             yield made

@@ -9,6 +9,7 @@ import sys
 import time
 
 import numpy as np
+import pytest
 
 FLIGHTS = int(os.environ.get("UCENTER_FLIGHTS", "2"))
 LEG, RADIUS, MARGIN = 6.0, 0.75, 0.5  # m; the margin is the default of obstacles.margin
@@ -60,6 +61,14 @@ def test_whole_flights(field):
     assert "Traceback" not in field.log
 
 
+@pytest.mark.parametrize("field", ["px4_dds"], indirect=True)
+def test_a_flight_by_wrench(field):
+    field.launch("via:=wrench")
+    figures = fly_past_a_cylinder(field, heading=0.0)
+    print(f"\nby wrench: {shown(figures)}", end="")
+    assert figures["believed"] > MARGIN / 2 and figures["tilt"] < 30
+
+
 def test_failures_in_a_manoeuvre(field):
     """Each comes once as the vehicle turns back at speed, and once as it gathers speed."""
     station, relay = field.station, field.simulator.relay
@@ -85,14 +94,15 @@ def test_failures_in_a_manoeuvre(field):
             start = time.time()
             fail()
             field.ros.pause(3.0)
-            _, truth, tilts = field.truth_since(start)
+            times, truth, tilts = field.truth_since(start)
             figures = {"tilt": tilts.max(), "lost": truth[0, 2] - truth[:, 2].min()}
+            figures["speed"] = np.linalg.norm(truth[10] - truth[0]) / (times[10] - times[0])
             changes = [f"{mode} after {t - start:.2f} s" for t, mode in station.modes if t > start]
             print(
                 f"\n{field.simulator.kind} {name} at {after} s: {shown(figures)}, {changes}", end=""
             )
             results.append(figures)
-            assert truth[0, 2] > ground + 2 and np.linalg.norm(truth[10] - truth[0]) > 0.1
+            assert truth[0, 2] > ground + 2 and figures["speed"] > 0.5
             relay.deaf = False
             if name == "bridge":
                 station.switch("pilot")  # ArduCopter has only levelled, and drifts on

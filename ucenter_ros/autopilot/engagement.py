@@ -18,7 +18,7 @@ from ucenter_ros.control.types import Level
 PRIMING = 0.2  # s of setpoints before offboard is asked for
 PARTING = 0.005  # s for the autopilot to take up the last setpoint, before its mode changes
 ASK_AGAIN, URGE_AGAIN = 0.4, 0.04  # s between repeats of a request, and of a hand-back
-ENTER_TIME, ARM_TIME, DISARM_TIME, LEAVE_TIME = 2.0, 3.0, 8.0, 3.0  # s until each is given up
+ENTER_TIME, ARM_TIME, DISARM_TIME, LEAVE_TIME = 2.0, 3.0, 15.0, 3.0  # s until it is given up
 
 
 class Stage(Enum):
@@ -72,24 +72,30 @@ class Engagement:
     def release(self, why: str, grounded: bool, now: float) -> Request:
         """Hand back on request, which also calls off an entry."""
         self._request.answer(False, why)
-        self._request = Request()
+        self._request, self._disarm_since = Request(), None
         self._hand_back(why, grounded, now, Level.OK)
         return self._request
 
     def disarm(self, now: float) -> Request:
-        """Ask until the autopilot agrees that it has landed. ArduCopter never does in GUIDED."""
+        """Ask once the autopilot agrees that it has landed.
+
+        PX4 idles on until then, because its LAND would first spin up to nearly a hover.
+        """
         self._request, self._disarm_since = Request(), now
-        if self.stage is Stage.IN:
+        firmware = self._link.firmware
+        if self.stage is Stage.IN and not (firmware and firmware.lands_in_offboard):
             self._hand_back("asked to disarm", True, now, Level.OK)
         return self._request
 
     def update(self, now: float, trouble: str, grounded: bool) -> None:
         """`trouble` is why setpoints cannot be sent, if they cannot."""
         status = self._link.status(now)
+        if self._disarm_since is not None:
+            self._disarm(status, self._disarm_since, grounded, now)
+        if self.stage is Stage.OUT:
+            return
         if self.stage is Stage.LEAVING:
             self._leave(status, now)
-        elif self.stage is Stage.OUT:
-            self._disarm(status, now)
         elif status is None:
             self._fail("the autopilot is not heard", grounded, now)
         elif self._taken_over(status, now):
@@ -169,17 +175,17 @@ class Engagement:
                 self._refuge = Mode.LAND  # holding needs a position, and landing does not
             self._link.ask_mode(self._refuge)
 
-    def _disarm(self, status: Status | None, now: float) -> None:
-        since = self._disarm_since
-        if since is None:
-            return
+    def _disarm(self, status: Status | None, since: float, grounded: bool, now: float) -> None:
         if status and not status.armed:
             self._request.answer(True, "disarmed")
+        elif self.stage is Stage.IN and not grounded:
+            self._request.answer(False, "not disarmed: the vehicle is taking off")
         elif now - since > DISARM_TIME:
-            self._request.answer(False, f"not disarmed: {self._link.explain(since)}")
+            why = self._link.explain(since) if self._link.landed else "the autopilot has not landed"
+            self._request.answer(False, f"not disarmed: {why}")
         if self._request.done:
             self._disarm_since = None
-        elif self._link.landed and self._due(now, ASK_AGAIN):
+        elif self.stage is not Stage.LEAVING and self._link.landed and self._due(now, ASK_AGAIN):
             self._link.ask_armed(False)
 
     def _go(self, stage: Stage, now: float, first_ask: float = 0.0) -> None:

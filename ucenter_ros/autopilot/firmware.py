@@ -34,6 +34,7 @@ class Firmware(NamedTuple):
     requests: Mapping[Mode, tuple[int, int]]
     rules: tuple[Rule, ...]
     hover_parameter: str
+    lands_in_offboard: bool  # whether its detector notices the ground there
     boost_parameter: str = ""  # if set, the autopilot divides the throttle by the tilt's cosine
 
     @property
@@ -109,6 +110,7 @@ PX4 = Firmware(
         _bit("COM_RC_OVERRIDE", 1, "moving the sticks does not take over", binding=False),
     ),
     hover_parameter="MPC_THR_HOVER",
+    lands_in_offboard=True,
 )
 
 _COPTER_GUIDED, _COPTER_LAND, _COPTER_BRAKE = 4, 9, 17
@@ -138,5 +140,6 @@ ARDUCOPTER = Firmware(
         _timeout("GUID_TIMEOUT"),
     ),
     hover_parameter="MOT_THST_HOVER",
+    lands_in_offboard=False,
     boost_parameter="ATC_ANGLE_BOOST",
 )

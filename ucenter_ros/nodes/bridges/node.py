@@ -144,6 +144,7 @@ class BridgeNode(Node):
     def _serving(self, ask: Callable[[float], Request]) -> Any:
         async def serve(_: Any, response: Any) -> Any:
             with self.lock:
+                self.advance()
                 request = ask(time.monotonic())
             if not request.done:
                 self._waiting.append((request, outcome := Future(executor=self.executor)))
