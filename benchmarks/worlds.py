@@ -27,7 +27,7 @@ from ucenter_ros.sim.sensors import DepthCamera, Lidar
 from ucenter_ros.sim.worlds import drawn, read_world
 
 TOLD = {
-    "supervisor.max_rate": 50,
+    "supervisor.max_rate": 25,
     "vehicle.motor_time_constant": 0.04,
     "vehicle.command_delay": 0.02,
 }

@@ -59,9 +59,11 @@ def distance_field(
     first = np.maximum(extent[0], window[0]) - cells - 1
     last = np.minimum(extent[1], window[1]) + cells + 1
     squares = np.full(last - first + 1, cells**2, np.uint8)
-    _paint_columns(squares, low, high, first, cells)
+    _paint(squares, low, high, first, cells + 1)
     slabs = squares.reshape(len(squares), -1)
-    _spread(slabs, squares.shape[2], cells, np.empty((2 * cells + 1, slabs.shape[1]), np.uint8))
+    ring = np.empty((2 * cells, slabs.shape[1]), np.uint8)
+    padded = np.full((2, slabs.shape[1] + 2 * cells * squares.shape[2]), cells**2, np.uint8)
+    _spread(slabs, squares.shape[2], cells, padded, ring)
     return Field(squares, (first + 0.5) * side, np.eye(3), side, cells)
 
 
@@ -78,48 +80,56 @@ def _extend(low: np.ndarray, high: np.ndarray, window: np.ndarray, extent: np.nd
 
 
 @kernel
-def _paint_columns(
-    squares: np.ndarray, low: np.ndarray, high: np.ndarray, first: np.ndarray, cells: int
+def _paint(
+    squares: np.ndarray, low: np.ndarray, high: np.ndarray, first: np.ndarray, rim: int
 ) -> None:
-    """The squared distance along z, in each column that a block stands in."""
+    """Put zeros where the blocks are, but not in the rim."""
     width, depth, height = squares.shape
+    x, y, z = first[0], first[1], first[2]
     for n in range(len(low)):
-        bottom, top = low[n, 2] - first[2], high[n, 2] - first[2]
-        if top < 0 or bottom >= height:
-            continue
-        for i in range(max(low[n, 0] - first[0], 0), min(high[n, 0] - first[0] + 1, width)):
-            for j in range(max(low[n, 1] - first[1], 0), min(high[n, 1] - first[1] + 1, depth)):
-                column = squares[i, j]
-                for k in range(max(bottom - cells + 1, 0), min(top + cells, height)):
-                    apart = max(bottom - k, k - top, 0)
-                    column[k] = min(column[k], apart * apart)
+        for i in range(max(low[n, 0] - x, rim), min(high[n, 0] - x + 1, width - rim)):
+            for j in range(max(low[n, 1] - y, rim), min(high[n, 1] - y + 1, depth - rim)):
+                for k in range(max(low[n, 2] - z, rim), min(high[n, 2] - z + 1, height - rim)):
+                    squares[i, j, k] = 0
 
 
 @kernel
-def _spread(slabs: np.ndarray, height: int, cells: int, ring: np.ndarray) -> None:
-    """Along y and then x, in place. `ring` holds the few slabs in between, in the CPU's cache."""
+def _spread(
+    slabs: np.ndarray, height: int, cells: int, padded: np.ndarray, ring: np.ndarray
+) -> None:
+    """Along z, y and x, in place. `ring` holds the few slabs in between, in the CPU's cache.
+
+    A slab is taken as one long row, padded at both ends. The rim keeps its columns apart.
+    """
     width, size = slabs.shape
+    pad = cells * height
+    plain, along_z = padded[0], padded[1]
     for i in range(width + cells):
         if i < width:
-            across = ring[i % len(ring)]
+            own, across = slabs[i], ring[i % len(ring)]
+            into, source = plain[pad : pad + size], along_z[pad : pad + size]
             for n in range(size):
-                across[n] = slabs[i, n]
-            for apart in range(1, min(cells, size // height)):
+                into[n] = source[n] = own[n]
+            for apart in range(1, cells):
+                _lower(source, plain[pad - apart :], plain[pad + apart :], apart)
+            for n in range(size):
+                across[n] = source[n]
+            for apart in range(1, cells):
                 shift = apart * height
-                _lower(across[shift:], slabs[i][: size - shift], apart)
-                _lower(across[: size - shift], slabs[i][shift:], apart)
+                _lower(across, along_z[pad - shift :], along_z[pad + shift :], apart)
         done = i - cells
         if done >= 0:
-            for other in range(max(done - cells + 1, 0), min(done + cells, width)):
-                _lower(slabs[done], ring[other % len(ring)], other - done)
+            for apart in range(cells):
+                before, after = max(done - apart, 0), min(done + apart, width - 1)
+                _lower(slabs[done], ring[before % len(ring)], ring[after % len(ring)], apart)
 
 
 @helper
-def _lower(into: np.ndarray, source: np.ndarray, apart: int) -> None:
+def _lower(into: np.ndarray, one: np.ndarray, other: np.ndarray, apart: int) -> None:
     square = np.uint8(apart * apart)
     ceiling = np.uint8(255 - square)
     for n in range(len(into)):
-        into[n] = min(into[n], np.uint8(min(source[n], ceiling) + square))
+        into[n] = min(into[n], np.uint8(min(min(one[n], other[n]), ceiling) + square))
 
 
 @helper

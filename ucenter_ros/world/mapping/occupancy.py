@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucenter_ros.world.kernels import Point, helper, kernel
+from ucenter_ros.world.kernels import Point, dot, helper, kernel, row_of, shifted
 from ucenter_ros.world.mapping.settings import MapSettings
 from ucenter_ros.world.mapping.sight import BIN, DIRECTIONS, Sight, View, bin_of, is_return, sight
 
 MAX_CELLS = 1_000_000  # occupied; beyond that the furthest are forgotten
-_MEMORY = 1.0  # of the window's size: how far from the vehicle occupied cells are kept
+_MEMORY = (2.0, 2.0, 1.25)  # times the window's size, within which occupied cells are kept
 _DOUBTS = 3  # scans in a row that must see past a cell
 _TOO_NEAR = 1.0  # m within which a sensor may give no return from something that is there
 _BLOCK = 2  # cells along the side of a block of free space
@@ -64,7 +64,7 @@ def updated(
 ) -> tuple[Occupancy, View]:
     """The map after one more scan, and what is now known of its sensor's view."""
     side = settings.resolution
-    kept = window(sweep.vehicle, tuple(2 * _MEMORY * length for length in settings.size), side)
+    kept = window(sweep.vehicle, tuple(np.multiply(_MEMORY, settings.size)), side)
     hits, own = np.empty(len(sweep.ends), np.int64), np.zeros(len(sweep.ends), np.bool_)
     count = _key_returns(
         sweep.ends, sweep.origin, sweep.axes, sweep.vehicle, body_radius, side, kept, hits, own
@@ -73,7 +73,7 @@ def updated(
     looked = sight(sweep.ends, sweep.unanswered, own, view, settings.sure_range)
 
     doubts = last.doubts.copy()
-    _doubt(last.cells, side, kept, sweep.origin, sweep.axes, looked, doubts)
+    _doubt(last.cells, side, kept, sweep.origin, sweep.axes.T.copy(), looked, doubts)
     room = len(last.keys) + count
     keys, renewed = np.empty(room, np.int64), np.empty(room, np.uint8)
     cells = np.empty((room, 3), np.int64)
@@ -129,17 +129,22 @@ def _doubt(
     cells: np.ndarray, side: float, kept: np.ndarray, origin: np.ndarray, axes: np.ndarray,
     looked: Sight, doubts: np.ndarray,
 ) -> None:  # fmt: skip
-    """Count against each cell that the scan saw past, and give up those left far behind."""
+    """Count against each cell that the scan saw past, and give up those left far behind.
+
+    The sensor's `axes` are rows here.
+    """
+    low, high, furthest = row_of(kept, 0), row_of(kept, 1), looked.furthest
+    forward, left, up = row_of(axes, 0), row_of(axes, 1), row_of(axes, 2)
+    middle = side / 2 - origin[0], side / 2 - origin[1], side / 2 - origin[2]
     for n in range(len(cells)):
-        x = y = z = 0.0
-        for axis in range(3):
-            if not kept[0, axis] <= cells[n, axis] <= kept[1, axis]:
-                doubts[n] = _DOUBTS
-            offset = (cells[n, axis] + 0.5) * side - origin[axis]
-            x += axes[axis, 0] * offset
-            y += axes[axis, 1] * offset
-            z += axes[axis, 2] * offset
-        away, place = math.sqrt(x * x + y * y + z * z), bin_of((x, y, z))
+        i, j, k = cells[n, 0], cells[n, 1], cells[n, 2]
+        if not (low[0] <= i <= high[0] and low[1] <= j <= high[1] and low[2] <= k <= high[2]):
+            doubts[n] = _DOUBTS
+        offset = shifted(middle, (float(i), float(j), float(k)), side)
+        away = math.sqrt(dot(offset, offset))
+        if away > furthest:
+            continue
+        place = bin_of((dot(forward, offset), dot(left, offset), dot(up, offset)))
         if looked.surest[place] == 0 or (away < _TOO_NEAR and not looked.returned[place]):
             continue
         # A cell that is narrower than a bin may lie between its beams.

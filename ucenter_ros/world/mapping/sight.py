@@ -42,6 +42,7 @@ class Sight(NamedTuple):
     nearest: np.ndarray  # in each bin
     surest: np.ndarray  # the least of each bin and its neighbours
     returned: np.ndarray  # whether that range ends on something
+    furthest: float
     view: View
 
 
@@ -65,7 +66,7 @@ def sight(
     beside = _least_around(ranges)
     open_ = np.where(np.isfinite(beside), beside, max(view.range, sure))
     nearest = np.where(returned, ranges, np.where(silent & ~shadowed, open_, 0.0))
-    return Sight(nearest, _least_around(nearest), np.isfinite(beside), view)
+    return Sight(nearest, _least_around(nearest), np.isfinite(beside), nearest.max(), view)
 
 
 def _widened(view: View, ranges: np.ndarray, covered: np.ndarray) -> View:
