@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ucenter_ros import runtime
-from ucenter_ros.control import Goal, Settings
+from ucenter_ros.control import Settings
 from ucenter_ros.parameters.declare import updated
-from ucenter_ros.sim.missions import Mission, crossing, hover
+from ucenter_ros.sim.missions import Mission, crossing, through
 from ucenter_ros.sim.plants.rotors import RotorsPlant, Truth
 from ucenter_ros.sim.sensors import DepthCamera, Lidar
 from ucenter_ros.sim.worlds import drawn, read_world
@@ -46,16 +46,13 @@ class Case(NamedTuple):
 world_in = functools.cache(read_world)
 
 
-def through(path, start, goal, duration):
-    goals = (Goal(np.array(goal, float)),)
-    return Mission(path.stem, hover(start), duration, goals, cubes=world_in(path))
-
-
 def pair(number, data):
     """The 900 published pairs, a forest at a time in turn, between the published heights."""
     rows = np.loadtxt(data / "forests" / "start_and_end.csv", delimiter=",")
     _, forest, *ends = rows[number % 9 * 100 + number // 9]
-    mission = through(data / "forests" / f"forest{forest:.0f}.bt", ends[:3], ends[3:], 14.5)
+    mission = through(
+        world_in(data / "forests" / f"forest{forest:.0f}.bt"), ends[:3], ends[3:], 14.5
+    )
     fence = {"limits.fence_min": [-5, -5, 0.5], "limits.fence_max": [5, 5, 4.5]}
     return Case("", mission, {"limits.speed": 3, **fence})
 
@@ -63,7 +60,7 @@ def pair(number, data):
 def office(number, data):
     """Along the corridor both ways, and then between each two of seven rooms, within the walls."""
     ends = [CORRIDOR, CORRIDOR[::-1], *itertools.combinations(ROOMS, 2)][number]
-    mission = through(data / "geb079.bt", (*ends[0], 1.3), (*ends[1], 1.3), 60.0)
+    mission = through(world_in(data / "geb079.bt"), (*ends[0], 1.3), (*ends[1], 1.3), 60.0)
     fence = {"limits.fence_min": [-6.4, -7, 0.3], "limits.fence_max": [28, 7, 2.3]}
     return Case("", mission, NARROW | fence)
 

@@ -20,7 +20,7 @@ ARGUMENTS = {
     "obstacles": ("obstacles", "the topic to use for obstacles"),
     "controller": ("", "full name of a node in the file, whose vehicle and limits to plan for"),
 }
-SHARED_GROUPS = ("vehicle.", "limits.", "obstacles.")
+SHARED_GROUPS = ("vehicle.", "limits.", "obstacles.", "map.")
 
 
 def controllers_values(file, controller, planner):

@@ -25,7 +25,7 @@ from ucenter_ros import loopback
 from ucenter_ros.parameters.declare import Parameter
 from ucenter_ros.parameters.sections import plain_value
 
-INPUTS = ("odom", "obstacles", "goal", "path")
+INPUTS = ("odom", "obstacles", "goal", "path", "points", "depth", "camera_info")
 ARGUMENTS = {
     "bag": (None, "the bag to play"),
     "rate": ("1.0", "speed of the playback"),

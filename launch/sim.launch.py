@@ -13,11 +13,13 @@ from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from ucenter_ros import loopback
 from ucenter_ros.parameters.file import read_parameters
+from ucenter_ros.sim.missions import mission, shown_by
 
 SHARE = get_package_share_directory("ucenter_ros")
-TOPICS = ("odom", "obstacles", "goal", "cmd_wrench", "cmd_rates")
+TOPICS = ("odom", "obstacles", "goal", "cmd_wrench", "cmd_rates", "points", "depth", "camera_info")
 ARGUMENTS = {
-    "mission": ("crosswind", "crosswind, dodge, course or patrol"),
+    "mission": ("crosswind", "crosswind, dodge, course, patrol, forest, rooms or trail"),
+    "sensor": ("mission", "what shows the world: mission, markers, lidar or depth"),
     "plant": ("ideal", "ideal, or rotorpy from the 'sim' extra"),
     "command": ("wrench", "what the plant obeys: wrench, or rates for thrust and body rates"),
     "seed": ("0", "seed of the wind, the noise and the course"),
@@ -26,11 +28,17 @@ ARGUMENTS = {
 }
 
 
+def map_if_sensed(context):
+    name, sensor = (context.launch_configurations[key] for key in ("mission", "sensor"))
+    if shown_by(mission(name), sensor).sensor:
+        context.launch_configurations["map"] = "true"
+
+
 def actions(context):
     def given(name):
         return LaunchConfiguration(name).perform(context)
 
-    parameters = {name: given(name) for name in ("mission", "plant", "command")}
+    parameters = {name: given(name) for name in ("mission", "sensor", "plant", "command")}
     parameters["seed"] = int(given("seed"))
     parameters["lockstep"] = IfCondition(given("use_sim_time")).evaluate(context)
     files = [os.path.expanduser(given("params_file"))] if given("params_file") else []
@@ -69,6 +77,7 @@ def generate_launch_description():
         [
             *arguments,
             OpaqueFunction(function=lambda context: loopback.stay_local(context.environment)),
+            OpaqueFunction(function=map_if_sensed),
             IncludeLaunchDescription(vehicle),
             OpaqueFunction(function=actions),
         ]

@@ -21,14 +21,16 @@ from launch_ros.actions import Node
 from ucenter_ros.parameters.file import read_parameters
 
 TOPICS = ("odom", "obstacles", "goal", "path", "cmd_wrench", "cmd_rates")
+TOPICS += ("points", "depth", "camera_info")
 # What a replay needs besides, to give the same commands.
 RECORDED = ("trajectory", "engaged", "landed", "odom_reset")
-RECORDED += tuple(f"ucenter_mpc/{topic}" for topic in ("phase", "request", "latency"))
+RECORDED += tuple(f"ucenter_mpc/{topic}" for topic in ("phase", "request", "latency", "errands"))
 ARGUMENTS = {
     "params_file": ("", "ROS parameter file; without one, the benchmark quadrotor"),
     "namespace": ("", "namespace of the nodes and of their topics"),
     "use_sim_time": ("false", "take the time from /clock"),
     "autostart": ("true", "configure and activate at once; false leaves that to ros2 lifecycle"),
+    "map": ("false", "true sets map.enabled, whatever the file says"),
     "planner": ("false", "also start ucenter_planner"),
     "record": ("", "a new folder, for a bag of the controller's inputs and commands"),
     **{topic: (topic, f"the topic to use for {topic}") for topic in TOPICS},
@@ -69,7 +71,7 @@ def actions(context):
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     flags = {
         name: IfCondition(LaunchConfiguration(name)).evaluate(context)
-        for name in ("use_sim_time", "autostart", "planner")
+        for name in ("use_sim_time", "autostart", "planner", "map")
     }
     pushed = context.launch_configurations.get("ros_namespace", "")
     namespace = absolute(pushed, given["namespace"])
@@ -83,12 +85,14 @@ def actions(context):
         topics += [absolute(namespace, topic) for topic in RECORDED]
         yield recorder(new_folder(given["record"]), topics, flags["use_sim_time"])
 
+    chosen = {name: flags[name] for name in ("use_sim_time", "autostart")}
+    chosen |= {"map.enabled": True} if flags["map"] else {}
     yield Node(
         package="ucenter_ros",
         executable="ucenter_mpc",
         name="ucenter_mpc",
         namespace=given["namespace"],
-        parameters=[*files, {name: flags[name] for name in ("use_sim_time", "autostart")}],
+        parameters=[*files, chosen],
         remappings=[(topic, given[topic]) for topic in TOPICS],
         output="screen",
     )

@@ -6,6 +6,7 @@ import traceback
 from contextlib import ExitStack, closing
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from nav_msgs.srv import GetPlan
@@ -59,7 +60,7 @@ class PlannerNode(ManagedNode):
         for shape in dict.fromkeys(shapes):
             self.get_logger().info(f"compiling {shape} for the {self.device.upper()}")
             self._planner.pin(shape)
-        self._scene = self._held.enter_context(closing(Scene(self)))
+        self._scene = self._held.enter_context(closing(Scene(self, self._settings.map)))
 
     def activate(self) -> None:
         # Again, because a parameter file shared with the controller may give real-time priority.
@@ -111,17 +112,20 @@ class PlannerNode(ManagedNode):
         while True:
             try:
                 start, goal = scene.ends(messages.goal(request.start), messages.goal(request.goal))
-                solids = scene.solids(start.frame)
+                world = scene.world(start.frame)
                 break
             except Unplaced:
                 if time.monotonic() > deadline:
                     raise
                 await worker.run(lambda _: time.sleep(0.1))
-        x, dt = await worker.run(
-            lambda checkpoint: plan_path(
-                planner, settings, solids, start, goal.position, request.tolerance, checkpoint
-            )
-        )
+
+        def job(checkpoint: Checkpoint) -> Any:
+            middle = np.nan_to_num((start.position + goal.position) / 2).clip(-1e8, 1e8)
+            terrain = world.terrain(middle, settings.obstacles.margin)
+            ends = start, goal.position, request.tolerance
+            return plan_path(planner, settings, world.solids, *ends, checkpoint, terrain)
+
+        x, dt = await worker.run(job)
         now = self.get_clock().now().nanoseconds
         departure = max(now, messages.nanoseconds(request.start.header.stamp))
         path = outbound.put_header(Path(), now, start.frame)

@@ -17,8 +17,9 @@ from ucenter_ros.control.settings import Settings
 from ucenter_ros.models.vehicle import VehicleSettings
 from ucenter_ros.nodes import outbound, process
 from ucenter_ros.nodes.managed import declare_group
+from ucenter_ros.nodes.sim_sensor import SimSensor
 from ucenter_ros.parameters.declare import updated
-from ucenter_ros.sim.missions import mission
+from ucenter_ros.sim.missions import mission, shown_by
 from ucenter_ros.sim.plants import make_plant
 from ucenter_ros.sim.settings import SimSettings
 
@@ -37,7 +38,7 @@ class SimNode(Node):
         super().__init__("ucenter_sim")
         self._sim = sim = updated(SimSettings(), declare_group(self, SimSettings))
         settings = updated(Settings(), declare_group(self, VehicleSettings, "vehicle."))
-        self._mission = mission(sim.mission, sim.seed)
+        self._mission = shown_by(mission(sim.mission, sim.seed), sim.sensor)
         self._plant = make_plant(sim.plant, self._mission, settings, sim.seed, sim.command)
         self._stamp = 1_000_000_000 if sim.lockstep else time.time_ns()
         self._flying = False
@@ -50,6 +51,7 @@ class SimNode(Node):
 
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._obstacles = self.create_publisher(MarkerArray, "obstacles", 10)
+        self._sensor = SimSensor(self, self._mission, sim.seed) if self._mission.sensor else None
         self._goal = self.create_publisher(PoseStamped, "goal", LATCHED)
         self._truth = self.create_publisher(Odometry, "~/truth", 100)
         self._wind = self.create_publisher(AccelStamped, "~/wind", 10)
@@ -120,6 +122,8 @@ class SimNode(Node):
             # Stamped with the mission's own clock, which starts at zero and stops in a hold.
             elapsed = round(self._plant.time * 1e9)
             self._truth.publish(outbound.odometry(self._plant.state, elapsed, FRAME, BODY))
+        if self._sensor:
+            self._sensor.publish(self._stamp, self._plant.time, self._plant.state)
         if self._stamp >= self._world_due:
             self._world_due = self._stamp + WORLD_PERIOD
             self._show_world()
@@ -130,7 +134,7 @@ class SimNode(Node):
         if self._stamp >= self._refresh_due or not self._flying:
             self._refresh_due = self._stamp + REFRESH_PERIOD
             changed[:] = True
-        if changed.any():
+        if changed.any() and not self._sensor:
             rows = np.flatnonzero(changed)
             self._obstacles.publish(outbound.obstacles(solids, rows, self._stamp, FRAME))
         self._shown = solids

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ucenter_ros.models.vehicle import VehicleSettings
 from ucenter_ros.mpc.settings import LimitSettings
 from ucenter_ros.parameters.declare import parameter
+from ucenter_ros.world.mapping.settings import MapSettings
 from ucenter_ros.world.settings import ObstacleSettings
 
 
@@ -51,13 +52,15 @@ class CostSettings:
 class RouteSettings:
     """The ~/plan service."""
 
-    horizon: int = parameter(40, "", "Steps of a path.", low=2, high=500)
+    horizon: int = parameter(
+        40, "", "Steps of a path. A winding one has a multiple.", low=2, high=500
+    )
     obstacles: int = parameter(
         16, "", "Obstacles, or parts of large ones, in one solve. The path is checked against all.",
         low=1, high=64,
     )  # fmt: skip
     speed: float = parameter(
-        2.0, "m/s", "The straight distance over this speed is a path's duration.",
+        2.0, "m/s", "A path takes its straight distance, or a searched route's length, over this.",
         low=0.01, high=100.0, live=True,
     )  # fmt: skip
     min_duration: float = parameter(
@@ -74,4 +77,5 @@ class PlannerSettings:
     plan: RouteSettings = RouteSettings()
     vehicle: VehicleSettings = VehicleSettings()
     obstacles: ObstacleSettings = ObstacleSettings()
-    limits: LimitSettings = LimitSettings()  # of which a path keeps to the floor alone
+    limits: LimitSettings = LimitSettings()  # of which a path keeps to the fence
+    map: MapSettings = MapSettings()  # if enabled, a path also goes round the controller's map

@@ -1,7 +1,12 @@
-"""One flight from pose to pose around the tracked obstacles: the work behind `~/plan`."""
+"""One flight from pose to pose through the controller's world: the work behind `~/plan`.
+
+A graph search finds the way. Where that is fairly direct and there are only solids, the solver
+then finds the flight of least cost. Otherwise the search's own route is flown.
+"""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,12 +18,17 @@ from ucenter_ros.mpc.targets import Goal
 from ucenter_ros.planning.batch import at_rest, pack_obstacles, quadrotor_batch
 from ucenter_ros.planning.cover import cover, gaps
 from ucenter_ros.planning.planner import Planner
+from ucenter_ros.planning.searched_path import flight_along, route_to, space_for
 from ucenter_ros.planning.settings import PlannerSettings
 from ucenter_ros.world import distances, poses
+from ucenter_ros.world.mapping.terrain import NO_TERRAIN, Terrain
+from ucenter_ros.world.search import band
+from ucenter_ros.world.search.space import Space, probe
 
 # A coarse cover is easy to solve but closes gaps, and a fine one the reverse, so all are tried.
 _SLACKS = (math.inf, 1.5, 0.4)
 _ROUNDS = 6
+_DIRECT = 1.5  # times the straight distance; the solver is not tried for a longer route
 _ROOM = 0.05  # m beyond the margin that a moved goal keeps, and that a path may give up
 _BETWEEN = 8  # points per step at which a path is checked
 _ABOVE_FLOOR = 0.3  # m that a detour keeps, as the controller's does
@@ -46,20 +56,44 @@ def plan_path(
     goal: np.ndarray,
     tolerance: float,
     progress: Callable[[int], object] = lambda count: None,
+    terrain: Terrain = NO_TERRAIN,
 ) -> tuple[np.ndarray, float]:
-    """States (N + 1, 13) from rest to rest around a `distances` table's solids, and their step.
+    """States (N + 1, 13) from rest to rest around a table's solids and the map, and their step.
 
     A goal that is obstructed may move sideways by `tolerance`. Raises InputError without a path.
     """
     if not poses.within([*start.position, start.yaw or 0.0, *goal]) or math.isnan(tolerance):
         raise InputError("the start, the goal or the tolerance holds a NaN, or is beyond 1e8 m")
-    goal = _free_goal(solids, goal, settings.obstacles.margin, tolerance)
-    if (_distances(solids, start.position[None]) <= 0).any():
+    space = space_for(settings, solids, terrain, start.position)
+    goal = _free_goal(solids, space, goal, settings.obstacles.margin, tolerance)
+    if probe(space, start.position[None]).surface[0] <= 0:
         raise InputError("the start is inside an obstacle")
+    floor = _floor(settings.limits.fence_min[2], start.position[2], goal[2])
+    try:
+        route = route_to(settings, space, goal)
+    except InputError:
+        if not terrain.mapped:  # the solver may pass a gap that is too narrow for the lattice
+            with suppress(_NoPath):
+                return _solved(planner, settings, solids, start, goal, floor, progress)
+        raise
+    if not terrain.mapped and band.arcs(route)[-1] <= _DIRECT * math.dist(start.position, goal):
+        with suppress(_NoPath):
+            return _solved(planner, settings, solids, start, goal, floor, progress)
+    return flight_along(settings, space, route, start.yaw or 0.0)
+
+
+def _solved(
+    planner: Planner, settings: PlannerSettings, solids: np.ndarray, start: Goal, goal: np.ndarray,
+    floor: float, progress: Callable[[int], object],
+) -> tuple[np.ndarray, float]:  # fmt: skip
+    """The flight of least cost around covers of the solids."""
+    low, high = np.array([settings.limits.fence_min, settings.limits.fence_max])
+    low, high = (
+        np.minimum(low, np.minimum(start.position, goal)),
+        np.maximum(high, np.maximum(start.position, goal)),
+    )
     # A goal on the edge of a margin needs room too.
     margins = np.clip(_distances(solids, goal[None])[:, 0] - _ROOM, 0, settings.obstacles.margin)
-    floor = _floor(settings.limits.fence_min[2], start.position[2], goal[2])
-
     route, line = settings.plan, np.linspace(start.position, goal, 64)
     duration = max(route.min_duration, math.dist(start.position, goal) / route.speed)
     dt = duration / route.horizon
@@ -93,6 +127,8 @@ def plan_path(
                 grace = np.clip(quadrotor.LEAVING_TIME - (times - dt / 2), 0, 1)
                 apart = _distances(solids, points)
                 intruded = _intruded(apart - margins[:, None], grace, _ROOM)
+                if np.abs(points - points.clip(low, high)).max() > _ROOM:
+                    raise _NoPath("the path leaves the geofence")
                 if not intruded.any() and (apart >= 0).all():
                     return plans.x[case]
                 # The path meets pieces that had no slot: in the next round they come first.
@@ -146,13 +182,20 @@ def _floor(fence: float, start: float, goal: float) -> float:
     return min(start, goal, fence + _ABOVE_FLOOR if fence > -NO_FENCE else math.inf) - _DIP
 
 
-def _free_goal(solids: np.ndarray, goal: np.ndarray, margin: float, tolerance: float) -> np.ndarray:
-    if (_distances(solids, goal[None]) >= margin).all():
+def _free_goal(
+    solids: np.ndarray, space: Space, goal: np.ndarray, margin: float, tolerance: float
+) -> np.ndarray:
+    def clearances(points: np.ndarray) -> np.ndarray:
+        exact = _distances(solids, points).min(axis=0, initial=math.inf)
+        mapped = any(field.cells for field in space.fields)
+        return np.minimum(exact, probe(space, points).passage) if mapped else exact
+
+    if clearances(goal[None])[0] >= margin:
         return goal
     around = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     for radius in np.linspace(0, np.clip(tolerance, 0, 100), 65)[1:]:
         ring = goal + radius * np.column_stack([np.cos(around), np.sin(around), 0 * around])
-        clearance = _distances(solids, ring).min(axis=0)
+        clearance = clearances(ring)
         if clearance.max() >= margin + _ROOM:
             return ring[clearance.argmax()]
     raise InputError(

@@ -17,6 +17,7 @@ from ucenter_ros.control.types import Command, Fault, Goal, Mode, Obstacles, Tra
 from ucenter_ros.mpc.plan import Plan
 from ucenter_ros.replay.clock import Event
 from ucenter_ros.replay.timeline import LOOKAHEAD, Recorded, Timeline
+from ucenter_ros.replay.topics import SCANS
 from ucenter_ros.world.transforms import TransformBuffer
 
 _TICK = 20_000_000  # ns between the node's looks at the age of its odometry
@@ -62,7 +63,9 @@ class Player:
         self._answer: Recorded | None = None  # the latest that a step was given
         self._accounted = 0  # recorded commands that a step was given, or that fell in `skip`
         self._frames = TransformBuffer()
-        self._supervisor = Supervisor(settings, self._resolve, open_loop=True)
+        self._supervisor = Supervisor(
+            settings, self._resolve, open_loop=True, fixed=self._is_fixed, errands=timeline.errands
+        )
         self._scale = np.array([settings.vehicle.max_thrust, *settings.vehicle.max_torque])
         self._inputs: list[Event] = []  # logged, but not yet given to the supervisor
         self._links: list[Event] = []  # likewise, for the transforms
@@ -126,6 +129,19 @@ class Player:
         self._looked_up = True
         return self._frames.resolve(target, source, stamp)
 
+    def _is_fixed(self, frame: str, odometry: str) -> bool:
+        return self._frames.is_fixed(frame, odometry)
+
+    def _take_scans(self, until: int) -> None:
+        """Give scans early. The node's journal says when each counts, whenever it was logged."""
+        ahead = self._timeline.ahead
+        soon = list(itertools.takewhile(lambda event: event.time <= until, ahead))
+        for event in soon:
+            ahead.popleft()
+            if event.role in SCANS:
+                self._give(self._supervisor, event)
+        ahead.extendleft(event for event in reversed(soon) if event.role not in SCANS)
+
     def _take_links(self, keep: int = 0) -> None:
         while len(self._links) > keep:
             _add(self._frames, self._links.pop(0))
@@ -134,6 +150,8 @@ class Player:
         role, _, content = event
         if role == "obstacles":
             supervisor.edit_obstacles(content, self._seconds())
+        elif role in SCANS:
+            supervisor.add_scan(content)
         elif role == "request":
             supervisor.request(content, self._seconds())
         elif role == "engaged":
@@ -176,6 +194,8 @@ class Player:
     def _step(self, event: Event) -> Iterator[Step]:
         self.heard += 1
         self._frames.advance(self._now, event.content.stamp)
+        if self._timeline.errands.scripted:
+            self._take_scans(event.time + _NEAR)
         stamp, commands = event.content.stamp, self._timeline.commands
         if not self.paired:
             self._apply_until(event.time)

@@ -23,7 +23,7 @@ from ucenter_ros.replay.comparison import Comparison, tolerances
 from ucenter_ros.replay.formats import Recording, open_recording
 from ucenter_ros.replay.summary import Summary
 from ucenter_ros.replay.timeline import Timeline
-from ucenter_ros.replay.topics import NONE, choose, passed_over
+from ucenter_ros.replay.topics import NONE, ROLES, SCANS, choose, passed_over
 from ucenter_ros.world import poses
 
 if TYPE_CHECKING:
@@ -61,6 +61,10 @@ def replay(
     asked = {**(topics or {}), **({} if goal is None else dict.fromkeys(_TARGETS, NONE))}
     with ExitStack() as stack:
         opened = stack.enter_context(open_recording(bag))
+        if not (settings.map.enabled or _has_journal(opened)):  # spare their decoding
+            asked = dict.fromkeys(SCANS, NONE) | {
+                role: name for role, name in asked.items() if name
+            }
         choice = choose(opened, asked)
         timeline = Timeline(opened, choice)
         summary = Summary(choice.names, warnings=opened.warnings)
@@ -68,6 +72,8 @@ def replay(
         settings = updated(settings, choice.source.parameters)
         if timeline.began_grounded():
             settings = updated(settings, {"flight.start": "ground"})
+        if timeline.mapped():
+            settings = updated(settings, {"map.enabled": True})
         if "odom.derive_twist" in choice.source.parameters:
             summary.notes.append("the state has no twist: it was derived from the poses")
         if (period := timeline.clock.period * 1e-9) > settings.supervisor.odom_timeout / 1.5:
@@ -134,6 +140,11 @@ def protect(output: File | None, *inputs: File | None) -> None:
         source = given and Path(os.path.realpath(given))
         if source in (target, target.parent):
             raise InputError(f"{output}: writing it would change {given}: choose another place")
+
+
+def _has_journal(recording: Recording) -> bool:
+    kind = ROLES["errands"][0]
+    return any(topic.kind == kind and topic.name.endswith("/errands") for topic in recording.counts)
 
 
 def _check_numbers(goal: Sequence[float] | None, **amounts: float | None) -> None:

@@ -1,5 +1,6 @@
 """A recording's inputs in order, with a view of the recorded commands that are still to come."""
 
+import itertools
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from ucenter_ros.control.types import Phase
 from ucenter_ros.replay.clock import Clock, Event
 from ucenter_ros.replay.formats import Recording
 from ucenter_ros.replay.topics import Choice
+from ucenter_ros.world.errands import Entry, Errands, Reenactment
 
 LOOKAHEAD = 2 * 10**9  # ns by which a command may be logged before or after its odometry
 _MAX_AHEAD = 10_000  # messages
@@ -47,6 +49,10 @@ _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
     "request": lambda m: m.data,
     "phase": lambda m: m.data,
     "latency": _latency,
+    "points": messages.cloud,
+    "depth": messages.depth,
+    "camera_info": messages.camera,
+    "errands": lambda m: Entry.of(m.data),
     "tf": messages.links,
     "tf_static": messages.links,
     "cmd_wrench": _command(messages.wrench),
@@ -66,6 +72,8 @@ class Timeline:
         self.rates: dict[int, np.ndarray] = {}  # the latest recorded ones, by their stamps
         self._latencies: deque[Event] = deque(maxlen=_MAX_AHEAD)
         self._latency = 0.0
+        self._journal = Reenactment()
+        self.errands = self._journal if "errands" in choice.roles.values() else Errands()
         self._as_written = False
         self.clock = Clock(self._logged({"cmd_wrench"}))
         if self.clock.disorder or self.clock.doubt:  # sorting by wrong times spoils the order
@@ -86,6 +94,8 @@ class Timeline:
                     del self.rates[next(iter(self.rates))]
             elif event.role == "phase":
                 phase = event.content
+            elif event.role == "errands":
+                self._journal.tell(event.content)
             elif event.role == "latency":
                 self._latencies.append(event)
             else:
@@ -116,6 +126,12 @@ class Timeline:
         topics = [topic for topic, role in self._choice.roles.items() if role == "phase"]
         phases = (message.content.data for message in self._recording.messages(topics))
         return bool(topics) and next(phases, "") == Phase.GROUNDED.value
+
+    def mapped(self) -> bool:
+        """Whether the recorded node's journal begins with scans."""
+        topics = [topic for topic, role in self._choice.roles.items() if role == "errands"]
+        entries = (Entry.of(message.content.data) for message in self._recording.messages(topics))
+        return bool(topics) and any(e and e.scans for e in itertools.islice(entries, _SAMPLE))
 
     def paired(self) -> bool:
         """Whether the commands carry the stamps of the odometry they answer, as the node's do."""

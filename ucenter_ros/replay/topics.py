@@ -24,12 +24,17 @@ ROLES = {
     "request": ("std_msgs/msg/String", "--requests"),
     "phase": ("std_msgs/msg/String", "--phase"),
     "latency": ("sensor_msgs/msg/TimeReference", "--latency"),
+    "points": ("sensor_msgs/msg/PointCloud2", "--points"),
+    "depth": ("sensor_msgs/msg/Image", "--depth"),
+    "camera_info": ("sensor_msgs/msg/CameraInfo", "--camera-info"),
+    "errands": ("std_msgs/msg/Float64MultiArray", "--errands"),
     "cmd_wrench": ("geometry_msgs/msg/WrenchStamped", "--commands"),
     "cmd_rates": ("geometry_msgs/msg/TwistStamped", "--rate-commands"),
     "tf": (TRANSFORMS[0], "--tf"),
     "tf_static": (TRANSFORMS[0], "--tf-static"),
 }
-_PRIVATE = ("request", "phase", "latency")  # which the node publishes under its own name
+_PRIVATE = ("request", "phase", "latency", "errands")  # which the node publishes under its own name
+SCANS = ("points", "depth", "camera_info")
 _MAX_LISTED = 200
 
 Asked = Mapping[str, str | None]
@@ -84,7 +89,7 @@ def passed_over(recording: Recording, choice: Choice, asked: Asked) -> list[str]
         names = [
             topic.name
             for topic in _of_kind(recording, kind)
-            if topic not in taken and not topic.name.endswith(("/tube", "/plan", "/route"))
+            if topic not in taken and not topic.name.endswith(("/tube", "/plan", "/route", "/map"))
         ]
         if kind in TRANSFORMS or kind.startswith("std_msgs") or role in ("cmd_rates", "latency"):
             names = [name for name in names if name.endswith(role)]  # their types serve many ends

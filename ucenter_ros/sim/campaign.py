@@ -12,7 +12,7 @@ import numpy as np
 
 from ucenter_ros import runtime
 from ucenter_ros.control.settings import Settings
-from ucenter_ros.sim.missions import mission
+from ucenter_ros.sim.missions import Mission, mission, shown_by
 from ucenter_ros.sim.record import Flight
 
 
@@ -26,11 +26,13 @@ class Run(NamedTuple):
     command: str = "wrench"
     duration: float | None = None  # the mission's own by default
     linger: float = math.inf  # end after this long at the goal
+    sensor: str = "mission"
+    world: Mission | None = None  # in place of the named mission
 
     def fly(self) -> Flight:
         from ucenter_ros.sim.loop import fly  # JAX, once `runtime.prepare` has run
 
-        world = mission(self.mission, self.seed)
+        world = shown_by(self.world or mission(self.mission, self.seed), self.sensor)
         world = dataclasses.replace(world, duration=self.duration or world.duration)
         return fly(world, self.settings, self.plant, self.seed, self.command, linger=self.linger)
 

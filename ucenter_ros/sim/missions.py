@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -17,10 +17,11 @@ from ucenter_ros.control.types import (
     TimedPath,
 )
 from ucenter_ros.errors import InputError, nearest
-from ucenter_ros.sim.sensors import Lidar, Sensor
+from ucenter_ros.sim.sensors import SENSORS, Lidar, Sensor
 from ucenter_ros.sim.wind import Wind
 from ucenter_ros.sim.worlds import Cubes, drawn
 from ucenter_ros.world import distances
+from ucenter_ros.world.poses import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +152,11 @@ def _rooms(seed: int) -> Mission:
     return crossing("rooms", drawn.floor_plan(seed), 120.0, Lidar())
 
 
+def _trail(seed: int) -> Mission:
+    """A kilometre of trees, by a lidar of 20,000 rays."""
+    return crossing("trail", drawn.forest(seed, 0.15, 1000.0), 400.0, Lidar(rays=20_000))
+
+
 def _scatter(rng: np.random.Generator, count: int, reach: tuple[float, float]) -> Obstacles:
     """In turn: spheres, tall pillars, and ellipsoids, short cylinders and boxes at any angle."""
     kind = np.arange(count) % 5
@@ -178,7 +184,20 @@ MISSIONS: dict[str, Callable[[int], Mission]] = {
     "patrol": _patrol,
     "forest": _forest,
     "rooms": _rooms,
+    "trail": _trail,
 }
+SHOWN_BY = ("mission", "markers", *SENSORS)
+
+
+def shown_by(world: Mission, sensor: str) -> Mission:
+    """The mission with its own sensor, with markers, or with one of `SENSORS`."""
+    return world if sensor == "mission" else replace(world, sensor=SENSORS.get(sensor))
+
+
+def through(cubes: Cubes, start: Floats, goal: Floats, duration: float = 120.0) -> Mission:
+    """From place to place in a world of cubes."""
+    goals = (Goal(np.array(goal, float)),)
+    return Mission("world", hover(np.array(start, float)), duration, goals, cubes=cubes)
 
 
 def mission(name: str, seed: int = 0) -> Mission:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ucenter_ros.parameters.declare import parameter
-from ucenter_ros.sim.missions import MISSIONS
+from ucenter_ros.sim.missions import MISSIONS, SHOWN_BY
 from ucenter_ros.sim.plants import COMMANDS, PLANTS
 
 
@@ -23,3 +23,7 @@ class SimSettings:
     lockstep: bool = parameter(
         False, "", "Publish /clock, and advance it only when the last odometry has been answered."
     )
+    sensor: str = parameter(
+        "mission", "", "What shows the world: the mission's own way, markers, a lidar or a camera.",
+        choices=SHOWN_BY,
+    )  # fmt: skip

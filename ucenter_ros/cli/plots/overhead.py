@@ -1,4 +1,4 @@
-"""A flight seen from above: path, goals, obstacles with their margin, wind corridor and tubes."""
+"""A flight seen from above: path, goals, obstacles, wind and tubes, or the map and routes."""
 
 from typing import TYPE_CHECKING
 
@@ -33,10 +33,13 @@ def draw_overhead(axes: "Axes", flight: Flight) -> None:
     if flight.corridor:
         axes.axvspan(*flight.corridor, color="C9", alpha=0.13, linewidth=0, label="wind corridor")
     low, high = _view(np.concatenate([path, goals]))
-    _draw_obstacles(axes, flight, (low + high) / 2)
-    stride = max(1, -(-len(flight.tubes) // MOST_TUBES))
-    for tube in flight.tubes[::stride]:
-        _draw_tube(axes, tube)
+    if flight.cells is not None and len(flight.cells):
+        _draw_map(axes, flight, flight.cells)
+    else:
+        _draw_obstacles(axes, flight, (low + high) / 2)
+        stride = max(1, -(-len(flight.tubes) // MOST_TUBES))
+        for tube in flight.tubes[::stride]:
+            _draw_tube(axes, tube)
     axes.plot(*path.T, color="C0", linewidth=2, label="path")
     axes.plot(*path[:1].T, "o", color="C0", label="start")
     goals = np.unique(goals, axis=0)
@@ -73,6 +76,19 @@ def _draw_obstacles(axes: "Axes", flight: Flight, middle: np.ndarray) -> None:
         if flight.margin > 0:
             grown = edge + flight.margin * _AROUND
             axes.plot(*grown.T, "--", color="0.4", linewidth=0.9, label="margin")
+
+
+def _draw_map(axes: "Axes", flight: Flight, cells: np.ndarray) -> None:
+    """The cells at the heights that were flown, over the true obstacles, and the routes."""
+    low, high = np.nanmin(flight.state[:, 2]) - 0.2, np.nanmax(flight.state[:, 2]) + 0.2
+    solids = flight.obstacles
+    level = np.abs(solids.center[:, 2] - (low + high) / 2) < solids.half[:, 2]
+    for index in np.flatnonzero(level)[:MOST_OBSTACLES]:
+        axes.fill(*outline(solids, index).T, color="0.82", linewidth=0, label="obstacle")
+    shown = np.unique(cells[(low < cells[:, 2]) & (cells[:, 2] < high), :2], axis=0)
+    axes.plot(*shown.T, "s", color="0.15", markersize=1.2, markeredgewidth=0, label="map")
+    for route in flight.routes:
+        axes.plot(*route[:, :2].T, color="C1", linewidth=0.7, alpha=0.7, label="routes")
 
 
 def _draw_tube(axes: "Axes", tube: Tube) -> None:

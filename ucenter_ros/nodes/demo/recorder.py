@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, WrenchStamped
 from nav_msgs.msg import Odometry
+from nav_msgs.msg import Path as Route
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import TimeReference
-from std_msgs.msg import String
+from sensor_msgs.msg import PointCloud2, TimeReference
+from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
 from ucenter_ros.replay.writer import BagWriter
@@ -29,12 +30,15 @@ TOPICS = {
     "cmd_rates": TwistStamped,
     "diagnostics": DiagnosticArray,
     "ucenter_mpc/latency": TimeReference,
+    "ucenter_mpc/errands": Float64MultiArray,
     "ucenter_mpc/request": String,
     "ucenter_mpc/tube": MarkerArray,
     "ucenter_mpc/disturbance": AccelStamped,
     "ucenter_sim/wind": AccelStamped,
     TRUTH: Odometry,
 }
+MAP, ROUTE = "ucenter_mpc/map", "ucenter_mpc/route"
+BY_LIDAR = {"points": PointCloud2, ROUTE: Route, MAP: PointCloud2}  # of the map, only the last
 FETCH_PERIOD = 0.1
 
 
@@ -54,12 +58,13 @@ class Entry(NamedTuple):
 class Recorder:
     """Keeps every message of TOPICS in the namespace of `owner`, for as long as that spins."""
 
-    def __init__(self, owner: Node) -> None:
-        self.entries: dict[str, list[Entry]] = {topic: [] for topic in TOPICS}
+    def __init__(self, owner: Node, lidar: bool = False) -> None:
+        self._topics = (BY_LIDAR if lidar else {}) | TOPICS
+        self.entries: dict[str, list[Entry]] = {topic: [] for topic in self._topics}
         self._node = Node("recorder", context=owner.context, namespace=owner.get_namespace())
         self._readers = {
             topic: self._node.create_subscription(kind, topic, lambda _: None, 2000, raw=True)
-            for topic, kind in TOPICS.items()
+            for topic, kind in self._topics.items()
         }
         owner.create_timer(FETCH_PERIOD, self.fetch)
 
@@ -69,6 +74,7 @@ class Recorder:
             with reader.handle:
                 while taken := reader.handle.take_message(reader.msg_type, True):
                     self.entries[topic].append(Entry(taken[1]["source_timestamp"], taken[0]))
+        del self.entries.get(MAP, [])[:-1]
 
     def close(self) -> None:
         """Stop listening. The entries stay."""
@@ -78,8 +84,9 @@ class Recorder:
 
     def connected(self) -> bool:
         """Whether every input has been heard, and every other publisher found."""
-        heard = all(self.entries[topic] for topic in ("odom", "obstacles", "goal"))
-        return heard and all(map(self._node.count_publishers, TOPICS))
+        world = "points" if "points" in self.entries else "obstacles"
+        heard = all(self.entries[topic] for topic in ("odom", world, "goal"))
+        return heard and all(map(self._node.count_publishers, self._topics))
 
     @property
     def elapsed(self) -> float:
@@ -87,7 +94,7 @@ class Recorder:
         return self.entries[TRUTH][-1].stamp * 1e-9 if self.entries[TRUTH] else 0.0
 
     def read(self, topic: str, entry: Entry) -> Any:
-        return deserialize_message(entry.data, TOPICS[topic])
+        return deserialize_message(entry.data, self._topics[topic])
 
     def on_clock_of(self, clock: str, topic: str) -> list[int]:
         """For each message of `topic`, the stamp that `clock` had last published, or its first."""
@@ -98,7 +105,7 @@ class Recorder:
     def write_bag(self, folder: Path, lockstep: bool) -> None:
         """Everything but the truth, whose stamps are on the mission's clock."""
         rows = []
-        for topic, kind in TOPICS.items():
+        for topic, kind in self._topics.items():
             if topic == TRUTH:
                 continue
             entries = self.entries[topic]

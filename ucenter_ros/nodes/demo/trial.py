@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from ucenter_ros.control import messages
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.nodes.demo.harness import Harness
-from ucenter_ros.nodes.demo.recorder import TRUTH, Recorder
+from ucenter_ros.nodes.demo.recorder import MAP, ROUTE, TRUTH, Recorder
 from ucenter_ros.parameters.declare import values
 from ucenter_ros.sim.missions import Mission, mission
 from ucenter_ros.sim.record import Flight, Tube
@@ -45,14 +45,14 @@ class Trial:
     ) -> None:
         self._ros, self._sim, self._settings = ros, sim, settings
         self.mission: Mission = mission(sim.mission, sim.seed)
-        given = values(settings)
+        given = values(settings) | ({"map.enabled": True} if self.mission.sensor else {})
         vehicle = {name: value for name, value in given.items() if name.startswith("vehicle.")}
         given |= {**(node_parameters or {}), "use_sim_time": sim.lockstep, "autostart": False}
         self.controller = ros.start("mpc", given)
         self.simulator = ros.start("sim", values(sim) | vehicle)
         if not self.controller.transition("configure"):
             raise ros.failure("ucenter_mpc could not be configured")
-        self.recorder = ros.stack.enter_context(closing(Recorder(ros)))
+        self.recorder = ros.stack.enter_context(closing(Recorder(ros, bool(self.mission.sensor))))
         ros.wait(self.recorder.connected)
         ros.pause(0.5)  # the publishers must find their subscribers too
 
@@ -116,7 +116,15 @@ class Trial:
             margin=self._settings.obstacles.margin,
             wind=held("ucenter_sim/wind", lambda m: _xyz(m.accel.linear)),
             corridor=self.mission.wind.corridor,
+            **(self._mapped() if self.mission.sensor else {}),
         )
+
+    def _mapped(self) -> dict[str, Any]:
+        """The last map, and a route for each half second."""
+        read, entries = self.recorder.read, self.recorder.entries
+        routes = [messages.path(read(ROUTE, entry)).positions for entry in entries[ROUTE][::5]]
+        maps = [messages.cloud(read(MAP, entry)).rays().ends for entry in entries[MAP]]
+        return {"cells": maps[-1] if maps else None, "routes": routes}
 
     def _series(self, topic: str) -> tuple[np.ndarray, list[Any]]:
         """A topic's messages, and their times on the mission's clock."""

@@ -8,7 +8,7 @@ import numpy as np
 from ucenter_ros.world import poses
 from ucenter_ros.world.solids import BOX, CYLINDER, Obstacles
 
-_FLIGHT_HEIGHT = 1.5  # m
+_FLIGHT_HEIGHT, _WIDTH = 1.5, 34.0  # m; the second is a forest's
 _TRUNKS, _TREE_HEIGHT, _GLADE = (0.1, 0.3), 12.0, 1.2  # m: radii, height, and free about the ends
 _ROOMS, _ROOM_SIDES = (4, 3), (3.0, 5.5)  # how many each way, and m
 _DOOR, _WALL, _CEILING = 1.1, 0.15, 2.8  # m
@@ -23,9 +23,10 @@ class Scene(NamedTuple):
 
 
 def forest(seed: int, density: float = 0.15, across: float = 34.0) -> Scene:
-    """A square of trunks, `density` to the square metre, to be crossed from side to side."""
+    """Trunks, `density` to the square metre, to be crossed along x."""
     rng = np.random.default_rng([seed, 13])
-    places = rng.uniform(-across / 2, across / 2, (round(density * across**2), 2))
+    half = np.array([across, _WIDTH]) / 2
+    places = rng.uniform(-half, half, (round(density * across * _WIDTH), 2))
     ends = np.column_stack([(-across / 2, across / 2), rng.uniform(-4, 4, 2), [_FLIGHT_HEIGHT] * 2])
     places = places[np.linalg.norm(places[:, None] - ends[:, :2], axis=2).min(axis=1) > _GLADE]
     radius, half_height = rng.uniform(*_TRUNKS, len(places)), np.full(len(places), _TREE_HEIGHT / 2)

@@ -63,7 +63,6 @@ class ScanMap(Copyable):
         self._vehicle: Vehicle | None = None
         self._flaw, self._flawed_at, self._since = "", -math.inf, math.inf
         self._latency = math.nan
-        self._waiting.clear()
 
     @property
     def figures(self) -> dict[str, float]:
@@ -77,14 +76,15 @@ class ScanMap(Copyable):
         return (self.survey.occupancy.cells + 0.5) * self.survey.side
 
     def hear(self, message: Scan | Camera, settings: MapSettings, margin: float) -> None:
-        """Take a scan, or a camera's calibration. A scan from before the first step is dropped."""
+        """Take a scan, or a camera's calibration."""
         if isinstance(message, Camera):
             self._camera = message
             return
-        if (vehicle := self._vehicle) is None:
-            return
         if isinstance(message, Depth) and message.camera is None:
             message = message._replace(camera=self._camera)
+        if (vehicle := self._vehicle) is None:
+            self._waiting.append(_Waiting(message.stamp * 1e-9, message))
+            return
         time = message.stamp * 1e-9 or vehicle.time
         if abs(time - vehicle.time) > OTHER_CLOCK > abs(time - vehicle.now):
             time += vehicle.time - vehicle.now
@@ -133,7 +133,8 @@ class ScanMap(Copyable):
         """Take those out of the queue whose poses are known."""
         until = min(until, self._trail.times[-1])
         ready = [item for item in self._waiting if self._trail.times[0] <= item.time <= until]
-        later = [item for item in self._waiting if item.time > until]
+        latest = until + placing.MEMORY
+        later = [item for item in self._waiting if until < item.time < latest]
         self._waiting.clear()
         self._waiting.extend(later)
         return ready
