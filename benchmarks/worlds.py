@@ -32,7 +32,7 @@ TOLD = {
     "vehicle.command_delay": 0.02,
 }
 NARROW = {"obstacles.margin": 0.35}
-DENSITIES, SPEEDS = (0.15, 0.4), (6, 8, 10, 12)
+DENSITIES, SPEEDS = (0.15, 0.4), (6, 9, 12)
 CORRIDOR = (-5.5, 0.0), (27.0, 0.0)
 ROOMS = (1.8, 4.5), (6.0, 4.0), (14.5, 4.0), (22.3, 4.0), (2.0, -5.5), (12.5, -4.5), (19.0, -4.5)
 
@@ -89,7 +89,7 @@ CAMPAIGNS = {
     "forests": (functools.partial(forest, sensor=Lidar()), 100),
     "rooms": (rooms, 50),
     "camera": (functools.partial(forest, sensor=DepthCamera()), 100),
-    "speeds": (speed, 20 * len(SPEEDS)),
+    "speeds": (speed, 10 * len(SPEEDS)),
 }
 
 

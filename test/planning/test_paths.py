@@ -10,7 +10,10 @@ from ucenter_ros.parameters.declare import updated
 from ucenter_ros.planning.cover import cover, gaps
 from ucenter_ros.planning.settings import PlannerSettings
 from ucenter_ros.planning.single_path import plan_path
-from ucenter_ros.world import distances
+from ucenter_ros.world import distances, poses
+from ucenter_ros.world.mapping.terrain import Terrain
+from ucenter_ros.world.mapping.voxels import marked
+from ucenter_ros.world.markers import Voxels
 
 START, GOAL = np.array([-5.0, 0, 2]), np.array([5.0, 0, 2])
 SETTINGS = updated(PlannerSettings(), {"plan.obstacles": 8})
@@ -97,3 +100,26 @@ def test_a_path_may_dip_towards_the_floor_of_a_fence(planner):
     assert 101.289 < x[:, 2].min() < 101.5
     with pytest.raises(InputError, match="the goal is below the floor"):
         plan_path(planner, fenced, beam, Goal(START + up), GOAL, 0.0)
+
+
+def between_poses(x):
+    return np.linspace(x[:-1, :3], x[1:, :3], 5).reshape(-1, 3)
+
+
+def test_a_path_from_just_before_a_wide_wall_goes_round_it_within_the_limits(planner):
+    wall = table((BOX, (-4.4, 0, 2), (0.1, 15, 40)))
+    x, dt = plan_path(planner, SETTINGS, wall, Goal(START), START + (2, 0, 0), 0.0)
+    np.testing.assert_allclose(x[[0, -1], :3], [START, START + (2, 0, 0)], atol=1e-6)
+    assert distances.distance(np, wall[:, :, None], between_poses(x).T[:, None]).min() > 0.45
+    assert np.linalg.norm(np.diff(x[:, :3], axis=0), axis=1).max() / dt < 3.1
+
+
+def test_a_path_goes_round_voxels_and_none_leaves_a_fence(planner):
+    cubes = np.mgrid[0:1, -30:31, -40:80].reshape(3, -1).T / 10
+    lists = (Voxels(("", 0), cubes, (0.1,) * 3, poses.IDENTITY),)
+    terrain, none = Terrain(marked(lists, START, 1.1).field), np.zeros((distances.FIELDS, 0))
+    x, _ = plan_path(planner, SETTINGS, none, Goal(START), GOAL, 0.0, terrain=terrain)
+    assert 3.5 < abs(x[:, 1]).max() < 4.3
+    fenced = updated(SETTINGS, {"limits.fence_min": [-9, -3, 0], "limits.fence_max": [9, 3, 5]})
+    with pytest.raises(InputError, match="no path"):
+        plan_path(planner, fenced, none, Goal(START), GOAL, 0.0, terrain=terrain)

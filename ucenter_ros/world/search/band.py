@@ -58,9 +58,17 @@ def relaxed(space: Space, points: np.ndarray, bounds: np.ndarray) -> tuple[np.nd
         band[1:-1] = band[1:-1].clip(*bounds)
         bands.append(band)
     for band in bands[::-2]:
-        if (tolls := cost(space, band)) < worth:
+        tolls = cost(space, band)
+        if tolls < worth and _blindness(space, band, tolls) <= max(_blindness(space, *best), 1.0):
             return band, tolls
     return best
+
+
+def _blindness(space: Space, points: np.ndarray, tolls: float) -> float:
+    """The part of the tolls for climbs out of view, which the band knows nothing of."""
+    if not space.by_sight or tolls == math.inf:
+        return 0.0 if tolls < math.inf else math.inf
+    return tolls - cost(space._replace(by_sight=False), points)
 
 
 def _stepped(space: Space, band: np.ndarray, spacing: float) -> np.ndarray:

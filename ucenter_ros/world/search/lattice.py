@@ -101,7 +101,9 @@ def _search(
         links[node, _CLOSED] = 1
         here = row_of(values, node)
         left = apart(here, goal)
-        if left < enough or (left < 2 * spacing and leg_cost(space, here, goal, GIVE) < math.inf):
+        level = not space.by_sight or abs(goal[2] - here[2]) < 0.6 * spacing
+        near = left < (2.0 if level else 0.9) * spacing  # the last leg too must stay in view
+        if left < enough or (near and leg_cost(space, here, goal, GIVE) < math.inf):
             return node, 0, count
         rating = left + 0.01 * values[node, _COST]
         if rating < least and values[node, _SURFACE] >= space.margin:

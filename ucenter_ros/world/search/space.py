@@ -36,8 +36,10 @@ _PASSING, _LINGERING = 0.3, 6.0  # a solid stands below this m/s, or if it takes
 LEAST_MARGIN = 0.1  # m; samples this far apart cannot straddle a wall
 _LEAVING = 0.2  # m by which a start within the margin must leave it, for each metre flown
 _MOMENTUM, _TURN = 1.0, 1.5  # m of detour for each m/s given up within so many metres of the start
-_BLIND = 12.0  # m of detour for each metre of height gained or lost out of the sensors' view
-_OVER, _HEADROOM = 100.0, 0.3  # m of detour for each metre climbed unseen, so far above the goal
+_DENSE = 2.5  # m from the vehicle
+_BLIND = 30.0  # m of detour for each metre of height gained or lost out of the sensors' view
+_HEADROOM = 0.3  # m above the goal, beyond which a climb costs
+_UPHILL, _OVER = 3.0, 100.0  # m of detour for each metre of it: under what was seen, and not
 _BINS, _BIN_SIDE = 64, 1.5  # a square of bins, of which the outer ones are endless
 _CENTER, _HALF = distances.CENTER.start, distances.HALF.start
 _ROTATION, _SHAPE = distances.ROTATION.start, distances.SHAPE
@@ -217,17 +219,24 @@ def _solid_distance(solid: np.ndarray, point: Point) -> float:
 
 
 @helper
-def is_seen(seen: Seen, point: Point) -> bool:
-    """Whether a ray has passed through one of the eight blocks about the point."""
+def is_seen(seen: Seen, point: Point, vehicle: Point) -> bool:
+    """Whether a ray has passed through one of the eight blocks about the point.
+
+    Near the vehicle the rays are dense, and only the four at the point's own height count. Else
+    it could creep up along the edge of the sensor's view.
+    """
     width, depth, height = seen.free.shape
     x = point[0] / seen.side - seen.first[0] - 0.5
     y = point[1] / seen.side - seen.first[1] - 0.5
     z = point[2] / seen.side - seen.first[2] - 0.5
     if not (0 <= x < width - 1 and 0 <= y < depth - 1 and 0 <= z < height - 1):
         return False
+    below, above = int(z), int(z) + 1
+    if apart(point, vehicle) < _DENSE:
+        below = above = int(z + 0.5)
     for i in range(int(x), int(x) + 2):
         for j in range(int(y), int(y) + 2):
-            if seen.free[i, j, int(z)] or seen.free[i, j, int(z) + 1]:
+            if seen.free[i, j, below] or seen.free[i, j, above]:
                 return True
     return False
 
@@ -253,10 +262,14 @@ def toll(space: Space, a: Point, b: Point, surface: float) -> float:
     if space.by_sight:
         rise, level = b[2] - a[2], apart(a, (b[0], b[1], a[2]))
         steep = max(rise - space.slopes[1] * level, -rise - space.slopes[0] * level)
-        # A sensor does not see the ceiling above it, which must not look like a way out.
+        x, y, z = between(a, b, 0.5)
+        if steep > 0 and not is_seen(space.seen, (x, y, z), departure.start):
+            cost += _BLIND * steep
+        # Where a sensor's view ends, so do a wall and a trunk. That must not look like their top.
         over = min(rise, b[2] - departure.level - _HEADROOM)
-        if max(steep, over) > 0 and not is_seen(space.seen, between(a, b, 0.5)):
-            cost += _BLIND * max(steep, 0.0) + _OVER * max(over, 0.0)
+        if over > 0:
+            headroom = is_seen(space.seen, (x, y, z + 2 * space.margin), departure.start)
+            cost += (_UPHILL if headroom else _OVER) * over
     return cost
 
 

@@ -143,7 +143,7 @@ def _sample(
             # To either side too, or the vehicle would graze what lies just out of view.
             side, width = (-heading[1], heading[0], 0.0), min(0.4 * arc, 0.8 * space.margin)
             for offset in (0.0, width, -width):
-                if not is_seen(space.seen, shifted(point, side, offset)):
+                if not is_seen(space.seen, shifted(point, side, offset), space.departure.start):
                     seen = max(arc - STRIDE - short, 0.0)
         if arc < n * STRIDE:
             return n + 1, arc, clear, seen, tight
