@@ -58,6 +58,8 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.rviz")),
         (f"share/{NAME}/config/vehicles", glob("config/vehicles/*.yaml")),
+        (f"share/{NAME}/config/gazebo", glob("config/gazebo/*.*")),
+        (f"share/{NAME}/config/gazebo/quadrotor", glob("config/gazebo/quadrotor/*")),
     ],
     install_requires=[
         "jax>=0.6.2",
@@ -84,6 +86,7 @@ setup(
     entry_points={
         "console_scripts": [
             "ucenter = ucenter_ros.cli.main:main",
+            "ucenter_gazebo = ucenter_ros.cli.executables:gazebo",
             "ucenter_mavlink = ucenter_ros.cli.executables:mavlink",
             "ucenter_mpc = ucenter_ros.cli.executables:mpc",
             "ucenter_planner = ucenter_ros.cli.executables:planner",

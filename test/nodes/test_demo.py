@@ -8,7 +8,11 @@ import pytest
 
 from ucenter_ros.cli import demo
 from ucenter_ros.cli.main import main
-from ucenter_ros.nodes.demo.trial import Outcome
+from ucenter_ros.cli.plots.flight import draw_flight
+from ucenter_ros.control import Settings
+from ucenter_ros.nodes.demo.harness import harness
+from ucenter_ros.nodes.demo.trial import Outcome, Trial
+from ucenter_ros.replay import assert_replay_matches
 from ucenter_ros.sim.record import Flight
 from ucenter_ros.sim.settings import SimSettings
 
@@ -58,3 +62,16 @@ def test_a_bag_that_is_not_a_demos_is_left_alone(tmp_path, capsys):
     (tmp_path / "bag").mkdir()
     assert main(["demo", "--out", str(tmp_path)]) == 2
     assert "is not a demo's" in capsys.readouterr().err
+
+
+def test_a_flight_by_lidar_replays_exactly(tmp_path):
+    """However long the node's workers took, and whichever scans it missed."""
+    sim, settings = SimSettings(mission="forest", lockstep=True, rate=25.0), Settings()
+    with harness(tmp_path) as ros:
+        trial = Trial(ros, sim, settings)
+        flight = trial.fly(seconds=3.0).flight
+    assert flight.state[-1, 0] > flight.state[0, 0] + 1 and flight.least_clearance > 0.4
+    assert len(flight.cells) > 1000 and flight.routes
+    draw_flight(flight, tmp_path / "flight.png")
+    trial.recorder.write_bag(tmp_path / "bag", lockstep=True)
+    assert_replay_matches(tmp_path / "bag", thrust_tolerance=1e-4, torque_tolerance=1e-4)

@@ -23,6 +23,10 @@ def _run(module: str) -> int:
         return 2
 
 
+def gazebo() -> int:
+    return _run("bridges.gazebo")
+
+
 def mavlink() -> int:
     return _run("bridges.mavlink")
 

@@ -1,1 +1,1 @@
-"""`ucenter_mavlink` and `ucenter_px4`: the nodes between the controller and an autopilot."""
+"""The nodes between the controller and a vehicle: an autopilot's, or Gazebo's."""
