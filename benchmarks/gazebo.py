@@ -3,7 +3,7 @@
     python benchmarks/gazebo.py --seeds 0 1 2 3 4
     python benchmarks/gazebo.py --write config/gazebo/forest.sdf
 
-`gz` must be on the PATH. The bridge runs on --python, which must import Gazebo's bindings and rclpy.
+`gz` must be on the PATH. The bridge runs on --python, which needs Gazebo's bindings and rclpy.
 """
 
 import argparse

@@ -18,7 +18,7 @@ from ucenter_ros.sim.missions import mission, shown_by
 SHARE = get_package_share_directory("ucenter_ros")
 TOPICS = ("odom", "obstacles", "goal", "cmd_wrench", "cmd_rates", "points", "depth", "camera_info")
 ARGUMENTS = {
-    "mission": ("crosswind", "crosswind, dodge, course, patrol, forest, rooms or trail"),
+    "mission": ("crosswind", "crosswind, dodge, course, patrol, forest, rooms, trail or hover"),
     "sensor": ("mission", "what shows the world: mission, markers, lidar or depth"),
     "plant": ("ideal", "ideal, or rotorpy from the 'sim' extra"),
     "command": ("wrench", "what the plant obeys: wrench, or rates for thrust and body rates"),

@@ -157,6 +157,11 @@ def _trail(seed: int) -> Mission:
     return crossing("trail", drawn.forest(seed, 0.15, 1000.0), 400.0, Lidar(rays=20_000))
 
 
+def _hover(seed: int) -> Mission:
+    """An empty world, for goals of one's own."""
+    return Mission("hover", hover((0, 0, 2)), 10.0, (Goal(np.array([0.0, 0, 2]), 0.0),))
+
+
 def _scatter(rng: np.random.Generator, count: int, reach: tuple[float, float]) -> Obstacles:
     """In turn: spheres, tall pillars, and ellipsoids, short cylinders and boxes at any angle."""
     kind = np.arange(count) % 5
@@ -185,6 +190,7 @@ MISSIONS: dict[str, Callable[[int], Mission]] = {
     "forest": _forest,
     "rooms": _rooms,
     "trail": _trail,
+    "hover": _hover,
 }
 SHOWN_BY = ("mission", "markers", *SENSORS)
 

@@ -20,6 +20,7 @@ from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
 from ucenter_ros.replay.writer import BagWriter
+from ucenter_ros.sim.missions import Mission
 
 TRUTH = "ucenter_sim/truth"
 TOPICS = {
@@ -38,7 +39,7 @@ TOPICS = {
     TRUTH: Odometry,
 }
 MAP, ROUTE = "ucenter_mpc/map", "ucenter_mpc/route"
-BY_LIDAR = {"points": PointCloud2, ROUTE: Route, MAP: PointCloud2}  # of the map, only the last
+PICTURES = {ROUTE: Route, MAP: PointCloud2}  # of the map, only the last is kept
 FETCH_PERIOD = 0.1
 
 
@@ -58,8 +59,13 @@ class Entry(NamedTuple):
 class Recorder:
     """Keeps every message of TOPICS in the namespace of `owner`, for as long as that spins."""
 
-    def __init__(self, owner: Node, lidar: bool = False) -> None:
-        self._topics = (BY_LIDAR if lidar else {}) | TOPICS
+    def __init__(self, owner: Node, mission: Mission | None = None, pictures: bool = True) -> None:
+        self._topics, self._awaited = dict(TOPICS), ["odom", "goal"]
+        if mission and mission.sensor:
+            self._topics = {"points": PointCloud2} | (PICTURES if pictures else {}) | TOPICS
+            self._awaited.append("points")
+        elif mission is None or len(mission.obstacles.shape):
+            self._awaited.append("obstacles")
         self.entries: dict[str, list[Entry]] = {topic: [] for topic in self._topics}
         self._node = Node("recorder", context=owner.context, namespace=owner.get_namespace())
         self._readers = {
@@ -84,8 +90,7 @@ class Recorder:
 
     def connected(self) -> bool:
         """Whether every input has been heard, and every other publisher found."""
-        world = "points" if "points" in self.entries else "obstacles"
-        heard = all(self.entries[topic] for topic in ("odom", world, "goal"))
+        heard = all(self.entries[topic] for topic in self._awaited)
         return heard and all(map(self._node.count_publishers, self._topics))
 
     @property

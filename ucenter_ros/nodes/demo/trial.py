@@ -34,7 +34,10 @@ class Outcome:
 
 
 class Trial:
-    """Starts both nodes, and configures the controller. `fly` then activates it."""
+    """Starts both nodes, and configures the controller. `fly` then activates it.
+
+    Without `pictures`, the map and the route are not asked for, and there is no `Outcome`.
+    """
 
     def __init__(
         self,
@@ -42,6 +45,7 @@ class Trial:
         sim: SimSettings,
         settings: Settings,
         node_parameters: Mapping[str, Any] | None = None,
+        pictures: bool = True,
     ) -> None:
         self._ros, self._sim, self._settings = ros, sim, settings
         self.mission: Mission = mission(sim.mission, sim.seed)
@@ -52,7 +56,7 @@ class Trial:
         self.simulator = ros.start("sim", values(sim) | vehicle)
         if not self.controller.transition("configure"):
             raise ros.failure("ucenter_mpc could not be configured")
-        self.recorder = ros.stack.enter_context(closing(Recorder(ros, bool(self.mission.sensor))))
+        self.recorder = ros.stack.enter_context(closing(Recorder(ros, self.mission, pictures)))
         ros.wait(self.recorder.connected)
         ros.pause(0.5)  # the publishers must find their subscribers too
 
