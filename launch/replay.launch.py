@@ -26,6 +26,7 @@ from ucenter_ros.parameters.declare import Parameter
 from ucenter_ros.parameters.sections import plain_value
 
 INPUTS = ("odom", "obstacles", "goal", "path", "points", "depth", "camera_info")
+INPUTS += ("trajectory", "engaged", "landed", "odom_reset")
 ARGUMENTS = {
     "bag": (None, "the bag to play"),
     "rate": ("1.0", "speed of the playback"),

@@ -21,10 +21,9 @@ from launch_ros.actions import Node
 from ucenter_ros.parameters.file import read_parameters
 
 TOPICS = ("odom", "obstacles", "goal", "path", "cmd_wrench", "cmd_rates")
-TOPICS += ("points", "depth", "camera_info")
+TOPICS += ("points", "depth", "camera_info", "trajectory", "engaged", "landed", "odom_reset")
 # What a replay needs besides, to give the same commands.
-RECORDED = ("trajectory", "engaged", "landed", "odom_reset")
-RECORDED += tuple(f"ucenter_mpc/{topic}" for topic in ("phase", "request", "latency", "errands"))
+RECORDED = tuple(f"ucenter_mpc/{topic}" for topic in ("phase", "request", "latency", "errands"))
 ARGUMENTS = {
     "params_file": ("", "ROS parameter file; without one, the benchmark quadrotor"),
     "namespace": ("", "namespace of the nodes and of their topics"),

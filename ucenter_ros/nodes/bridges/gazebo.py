@@ -81,18 +81,16 @@ class GazeboNode(Node):
 
     def _on_timer(self) -> None:
         if time.monotonic() - self._stepped > PATIENCE:
+            text = "no command, or Gazebo's world 'forest' does not run: motors off"
+            self.get_logger().warning(text, throttle_duration_sec=10.0)
             self._step(np.zeros(4))
 
     def _step(self, wrench: np.ndarray) -> None:
         self._stepped = time.monotonic()
         self._motors.publish(self._speeds(velocity=rotor_speeds(wrench).tolist()))
         order = self._control(pause=True, multi_step=_STEPS)
-        if not self._link.request("/world/forest/control", order, self._control, self._reply, 2000)[
-            0
-        ]:
-            self.get_logger().warning(
-                "Gazebo's world 'forest' does not answer", throttle_duration_sec=10.0
-            )
+        # The reply is often stuck behind a callback that waits for the interpreter: do not wait.
+        self._link.request("/world/forest/control", order, self._control, self._reply, 100)
 
     def _on_odometry(self, message: Any) -> None:
         pose, twist, q = message.pose, message.twist, message.pose.orientation
