@@ -6,8 +6,17 @@ package a point is z = (x, u), of n = nx + nu entries, and L problems run side b
 
 from ucenter_ros.solver.batch import BatchSolver
 from ucenter_ros.solver.compilation import fast_jit
-from ucenter_ros.solver.constraints import Ball, Box, Cone, HalfSpace, Inequality, Projection
-from ucenter_ros.solver.problem import RK4, Goal, Problem
+from ucenter_ros.solver.constraints import (
+    Ball,
+    Box,
+    Cone,
+    Equality,
+    HalfSpace,
+    Inequality,
+    Projection,
+    Soft,
+)
+from ucenter_ros.solver.problem import RK4, FreeTime, Goal, Problem
 from ucenter_ros.solver.result import History, Residuals, Result, Status, WarmStart
 from ucenter_ros.solver.selection import control, state
 from ucenter_ros.solver.settings import Settings
@@ -19,6 +28,8 @@ __all__ = [
     "BatchSolver",
     "Box",
     "Cone",
+    "Equality",
+    "FreeTime",
     "Goal",
     "HalfSpace",
     "History",
@@ -28,6 +39,7 @@ __all__ = [
     "Residuals",
     "Result",
     "Settings",
+    "Soft",
     "Status",
     "WarmStart",
     "cold_start",

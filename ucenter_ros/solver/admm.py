@@ -4,6 +4,7 @@ A mirror's state is the single array s = m + dual / rho, where m is its point in
 m = prox(s) and dual = rho (s - m), which is ADMM in its Douglas-Rachford form.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ class Solution(NamedTuple):
     duals: tuple[Array, ...]
     primal: Array
     dual: Array
+    imbalance: Array  # the dual residual summed over all rows, in units of cost
 
 
 class _Iterate(NamedTuple):
@@ -60,15 +62,17 @@ def solve(
         return project(step, states, old.points, memory)
 
     def conclude(last: _Iterate) -> Solution:
-        own, primal, dual = method.finish(last.step, last.memory)
+        own, primal, forces = method.finish(last.step, last.memory)
         multipliers, zero = [], jnp.zeros_like(cost_scale)
         for mirror, s, m, before in zip(mirrors, *last[1:4], strict=True):
             y = mirror.rows(last.step)
             multipliers.append(mirror.rho * (s - m))
             unbalanced = mirror.rho * (m - before + (1 - settings.relaxation) * (y - before))
             primal = jnp.maximum(primal, lanes.largest(abs(y - m) / mirror.unit))
-            dual = jnp.maximum(dual, lanes.largest(abs(unbalanced) * mirror.unit))
-        return Solution(last.step, (*multipliers, *own), primal + zero, dual / cost_scale)
+            forces = [*forces, abs(unbalanced) * mirror.unit]
+        dual = functools.reduce(jnp.maximum, map(lanes.largest, forces), zero) / cost_scale
+        imbalance = sum(map(lanes.summed, forces), zero)
+        return Solution(last.step, (*multipliers, *own), primal + zero, dual, imbalance)
 
     scaled = [dual / mirror.rho for mirror, dual in zip(mirrors, duals, strict=False)]
     points = [mirror.prox(mirror.value + w) for mirror, w in zip(mirrors, scaled, strict=True)]

@@ -75,13 +75,9 @@ class Consensus:
         average = self._average(x, prediction)
         return step, Copies(average, dual + self._rho_eq * (x - average), z)
 
-    def finish(self, step: Array, copies: Copies) -> tuple[tuple[Array], Array, Array]:
-        """The multipliers, and the primal and dual residuals."""
+    def finish(self, step: Array, copies: Copies) -> tuple[tuple[Array], Array, list[Array]]:
+        """The multipliers, the primal residual, and the dual residual of each row."""
         x, prediction = self._pair(step)
         primal = lanes.largest(abs(x - prediction) / self._unit)
         moved = abs(copies.z - copies.previous) * self._unit
-        return (
-            (copies.dual,),
-            primal,
-            lanes.largest(jnp.maximum(self._rho_eq, self._rho_dyn) * moved),
-        )
+        return (copies.dual,), primal, [jnp.maximum(self._rho_eq, self._rho_dyn) * moved]

@@ -1,6 +1,6 @@
 """The sets that a problem can impose, with their projections.
 
-A value of a set is a constant, or a function of (k, p) when it differs by node or is data. In
+A value of a set is a constant, a table with a row for each node, or a function of (k, p). In
 `project` and `slack` the first axis holds a point's entries, and any further axes are a batch.
 """
 
@@ -28,6 +28,14 @@ def norm(y: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class Soft:
+    """The price of a violation v at a node: linear * v + quadratic * v**2."""
+
+    linear: Value = 0.0
+    quadratic: Value = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Constraint:
     """What every constraint has.
 
@@ -38,6 +46,8 @@ class Constraint:
         penalty: The cost of a unit of violation in a subproblem, which makes it soft there. A plan
             counts as solved only if the constraint holds all the same.
         rho: A factor on the ADMM penalty for this constraint.
+        soft: Lets a plan violate it, at a price that is part of the cost.
+        name: What messages call it.
     """
 
     of: Selection
@@ -45,6 +55,8 @@ class Constraint:
     nodes: int | slice | None = None
     penalty: float | None = None
     rho: float = 1.0
+    soft: Soft | None = None
+    name: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,17 +191,32 @@ class Projection(Constraint):
 
 
 @dataclass(frozen=True, eq=False)
-class Inequality(Constraint):
-    """`excess(y, k, p) <= 0`, for a smooth scalar or vector function that need not be convex.
+class Smooth(Constraint):
+    """A condition on `excess(y, k, p)`, a smooth scalar or vector function, convex or not.
 
     Attributes:
         each: For many rows of one form, a function of (k, p) that returns arrays with one row
             each. `excess(y, k, p, row)` then gets one row of them, and returns a scalar.
-        between: If given, the excess between nodes must stay under this too. It is checked at
-            `Settings.samples` points of each interval, and needs RK4 dynamics.
     """
 
     excess: Callable[..., Array]
     _: KW_ONLY
     each: Callable[[Array, Any], Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Equality(Smooth):
+    """`excess(y, k, p) == 0`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inequality(Smooth):
+    """`excess(y, k, p) <= 0`.
+
+    Attributes:
+        between: If given, the excess between nodes must stay under this too. It is checked at
+            `Settings.samples` points of each interval, and needs RK4 dynamics.
+    """
+
+    _: KW_ONLY
     between: float | None = None

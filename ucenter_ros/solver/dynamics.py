@@ -1,81 +1,63 @@
 """The step from one node to the next, and its Jacobian G = [A B], at all nodes at once."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ucenter_ros.solver import scalars
-from ucenter_ros.solver.instance import Instance
+from ucenter_ros.solver.instance import REACH, WEIGHT, Instance
 from ucenter_ros.solver.lanes import add
-from ucenter_ros.solver.problem import RK4, given
-
-# How far along the last slope each Runge-Kutta stage looks, and the weight of its own slope.
-_REACH = (0.0, 0.5, 0.5, 1.0)
-_WEIGHT = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
-_NUDGE = 1e-18  # it moves only a zero, and its square is still above zero in float32
+from ucenter_ros.solver.problem import RK4
 
 _Rows = dict[int, Array]
 
 
 def advance(instance: Instance, z: Array, fractions: Sequence[float] = (1.0,)) -> Array:
     """The states (nx, fractions, N, L) that far through each interval."""
-    dynamics, count = instance.problem.dynamics, len(instance.intervals)
-    z = z[:, None, :-1]
-    if isinstance(dynamics, RK4):
-        return _partway(z[: instance.nx], _slopes(instance, dynamics, z), fractions)
-    step = instance.on_point("dynamics", dynamics, instance.nx)
-    return instance.stack(scalars.evaluate(step, z, *instance.data(instance.intervals)), 1, count)
+    data, z = instance.data(instance.intervals), z[:, None, :-1]
+    if _one_step(instance):
+        return _partway(z[: instance.nx], _slopes(instance, z), fractions)
+    steps = [functools.partial(instance.step, fraction=fraction) for fraction in fractions]
+    entries = [scalars.evaluate(step, z, *data) for step in steps]
+    return instance.stack(np.stack(entries, axis=1), len(instance.intervals))
 
 
 def linearize(instance: Instance, z: Array) -> tuple[Array, Array]:
     """The next states (nx, N, L) and G (nx, n, N, L)."""
-    dynamics, count = instance.problem.dynamics, len(instance.intervals)
     data, point = instance.data(instance.intervals), z[:, None, :-1]
-    if not isinstance(dynamics, RK4):
-        step = instance.on_point("dynamics", dynamics, instance.nx)
-        entries = _jacobian(step, list(point), data)
-        return advance(instance, z)[:, 0], instance.stack(entries.T, count)
+    if not _one_step(instance):
+        entries = scalars.jacobian(instance.step, list(point), *data)
+        return advance(instance, z)[:, 0], instance.stack(entries.T, len(instance.intervals))
     x, u = point[: instance.nx], point[instance.nx :]
-    slopes = _slopes(instance, dynamics, point)
-    stages = jnp.concatenate([x + _REACH[s] * slopes[s - 1] if s else x for s in range(4)], axis=1)
-    entries = _jacobian(_rate(instance, dynamics), [*stages, *u], data)
-    return _partway(x, slopes, (1.0,))[:, 0], _chain(instance, entries.T, _dt(instance, dynamics))
+    slopes = _slopes(instance, point)
+    stages = jnp.concatenate([x + REACH[s] * slopes[s - 1] if s else x for s in range(4)], axis=1)
+    entries = scalars.jacobian(instance.rate, [*stages, *u], *data)
+    dt = instance.per_lane(instance.dt)
+    return _partway(x, slopes, (1.0,))[:, 0], _chain(instance, entries.T, dt)
 
 
-def _jacobian(function: Callable[..., Array], point: list[Array], data: Any) -> np.ndarray:
-    """A root, as in a length, has no derivative at zero, where a start at rest stays for good.
-
-    So a function that takes one is differentiated just beside the point. Others pay nothing.
-    """
-    if "sqrt" in str(jax.make_jaxpr(lambda: list(scalars.evaluate(function, point, *data)))()):
-        point = [entry + _NUDGE for entry in point]
-    return scalars.jacobian(function, point, *data)
+def _one_step(instance: Instance) -> bool:
+    """Whether an interval is one RK4 step, for which the code below is faster than JAX's own."""
+    dynamics = instance.problem.dynamics
+    return isinstance(dynamics, RK4) and dynamics.substeps == 1
 
 
-def _rate(instance: Instance, dynamics: RK4) -> Callable[..., Array]:
-    return instance.on_point("the dynamics' rate", dynamics.rate, instance.nx)
-
-
-def _dt(instance: Instance, dynamics: RK4) -> Array:
-    return instance.per_lane(lambda p: instance.shaped("dt", given(dynamics.dt, p), ()))
-
-
-def _slopes(instance: Instance, dynamics: RK4, z: Array) -> Array:
+def _slopes(instance: Instance, z: Array) -> Array:
     """The four stages' rates times dt, (4, nx, 1, N, L)."""
     x, u, data = z[: instance.nx], z[instance.nx :], instance.data(instance.intervals)
-    dt = _dt(instance, dynamics)
+    dt = instance.per_lane(instance.dt)
 
     def stage(at: Array, reach: Array) -> tuple[Array, Array]:
-        entries = scalars.evaluate(_rate(instance, dynamics), [*at, *u], *data)
+        entries = scalars.evaluate(instance.rate, [*at, *u], *data)
         slope = dt * instance.stack(entries, *z.shape[1:-1])
         return x + reach * slope, slope
 
     # As a loop, the rate is compiled once, and XLA cannot fuse the stages and recompute them.
-    return lax.scan(stage, x, jnp.asarray((*_REACH[1:], 0.0), z.dtype))[1]
+    return lax.scan(stage, x, jnp.asarray((*REACH[1:], 0.0), z.dtype))[1]
 
 
 def _partway(x: Array, slopes: Array, fractions: Sequence[float]) -> Array:
@@ -93,7 +75,7 @@ def _chain(instance: Instance, rate_jacobian: np.ndarray, dt: Array) -> Array:
     first = min(columns, default=0)  # no rate depends on the entries before, such as a position
     unit = np.eye(n, dtype=instance.dtype)[:, first:, None, None]
     moving = sorted(set(rows.tolist()))
-    reaches, weights = jnp.asarray([_REACH, _WEIGHT], instance.dtype)
+    reaches, weights = jnp.asarray([REACH, WEIGHT], instance.dtype)
 
     def stage(s: Array, carry: tuple[_Rows, _Rows]) -> tuple[_Rows, _Rows]:
         slopes, sums = carry
@@ -107,7 +89,7 @@ def _chain(instance: Instance, rate_jacobian: np.ndarray, dt: Array) -> Array:
 
     zero = jnp.zeros((n - first, count, instance.lanes), instance.dtype)
     nothing = dict.fromkeys(moving, zero)
-    _, sums = lax.fori_loop(0, len(_REACH), stage, (nothing, nothing))
+    _, sums = lax.fori_loop(0, len(REACH), stage, (nothing, nothing))
     kept = np.eye(nx, first, dtype=instance.dtype)[..., None, None]
     return jnp.concatenate(
         [

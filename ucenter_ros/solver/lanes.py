@@ -51,12 +51,16 @@ def identity(size: int, like: Array, batch: int = 2) -> Array:
     return jnp.asarray(np.eye(size).reshape(size, size, *[1] * batch), like.dtype)
 
 
-def inverse(matrix: Array) -> Array:
-    """The inverse of a small positive definite matrix, by Gauss-Jordan elimination."""
+def inverse(matrix: Array, checked: bool = False) -> Array:
+    """The inverse of a small positive definite matrix, by Gauss-Jordan elimination.
+
+    If `checked`, that of any other matrix is NaN.
+    """
     size = len(matrix)
     for j in range(size):
         at = (np.arange(size) == j).reshape(size, *[1] * (matrix.ndim - 2))
-        row = jnp.where(at, 1, matrix[j]) / matrix[j, j]
+        pivot = jnp.where(matrix[j, j] > 0, matrix[j, j], jnp.nan) if checked else matrix[j, j]
+        row = jnp.where(at, 1, matrix[j]) / pivot
         others = jnp.where(at[None], 0, matrix) - matrix[:, j, None] * row[None]
         matrix = jnp.where(at[:, None], row[None], others)
     return matrix
@@ -100,6 +104,11 @@ def _by_axis(values: Array, start: float, join: Callable[[Array, Array], Array])
     while values.ndim > 1:
         values = lax.reduce(values, np.array(start, values.dtype), next(joins), (0,))
     return values
+
+
+def one(tree: Any) -> Any:
+    """A pytree of one problem, as one lane."""
+    return jax.tree.map(lambda a: jnp.asarray(a)[..., None], tree)
 
 
 def choose(condition: Array, yes: Any, no: Any) -> Any:

@@ -74,12 +74,22 @@ class Mirror:
 
 
 def soft(
-    project: Callable[[Array], Array], reach: Array, length: Callable[[Array], Array]
+    project: Callable[[Array], Array],
+    reach: Array,
+    length: Callable[[Array], Array],
+    share: Array | None = None,
 ) -> Callable[[Array], Array]:
-    """The prox of an exact penalty on the distance to a set: move at most `reach` towards it."""
+    """The prox of a price on the distance to a set: move `reach`, plus a `share` of the way."""
 
     def prox(s: Array) -> Array:
         outside = s - project(s)
-        return s - outside * jnp.minimum(1, reach / (length(outside) + 1e-30))
+        part = reach / (length(outside) + 1e-30)
+        return s - outside * jnp.minimum(1, part if share is None else part + share)
 
     return prox
+
+
+def yielding(prices: tuple[Array, Array], rho: Array) -> tuple[Array, Array]:
+    """The reach and the share for a linear and a quadratic price."""
+    linear, quadratic = prices
+    return linear / (rho + 2 * quadratic), 2 * quadratic / (rho + 2 * quadratic)

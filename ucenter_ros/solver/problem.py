@@ -1,14 +1,17 @@
 """The statement of an optimal control problem."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ucenter_ros.errors import InputError
-from ucenter_ros.solver.constraints import Cone, Constraint, Inequality
+from ucenter_ros.solver.constraints import Box, Cone, Constraint, Inequality, Soft
 from ucenter_ros.solver.selection import Selection
 
 NodeFunction = Callable[[Array, Array, Array, Any], Any]
@@ -17,14 +20,41 @@ Given = Any
 
 MAX_HORIZON = 10_000
 MAX_VARIABLES = 100
+MAX_SUBSTEPS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class FreeTime:
+    """In place of RK4's `dt`: the plan's duration is for the solver to choose, within bounds.
+
+    The running cost then counts per unit of time, so a cost of 1 asks for the least time. Each
+    value is a constant or a function of p.
+    """
+
+    guess: Given
+    lower: Given
+    upper: Given = math.inf
+
+    def __post_init__(self) -> None:
+        values = (0, self.lower, self.guess, self.upper)
+        known = [value for value in values if isinstance(value, Real)]
+        if not all(a <= b for a, b in zip(known, known[1:], strict=False)) or 0 in known[1:]:
+            raise InputError(f"{self} must have 0 < lower <= guess <= upper")
 
 
 @dataclass(frozen=True, eq=False)
 class RK4:
-    """Continuous dynamics dx/dt = rate(x, u, k, p): one Runge-Kutta step of `dt` an interval."""
+    """Continuous dynamics dx/dt = rate(x, u, k, p), by Runge-Kutta steps.
+
+    An interval lasts `dt`, and is crossed in `substeps` equal steps under one control.
+    """
 
     rate: NodeFunction
-    dt: Given
+    dt: Given | FreeTime
+    substeps: int = 1
+
+    def __post_init__(self) -> None:
+        _check_count("substeps", self.substeps, MAX_SUBSTEPS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +79,8 @@ class Problem:
         goal: The part of the last state that is fixed.
         guess: A function (p, attempt) that returns x (N + 1, nx) and u (N, nu). It is asked again,
             with attempt 1, 2 and so on, after a stall. The default is a straight line.
-        state_scale, control_scale: The size of a large change in each entry.
+        state_scale, control_scale: The size of a large change in each entry. By default they are
+            found from the guess, the bounds and the dynamics.
         cost_scale: The unit of the ADMM penalties. By default, the cost's curvature at a node.
     """
 
@@ -63,29 +94,32 @@ class Problem:
     goal: Goal | None = None
     constraints: Sequence[Constraint] = ()
     guess: Callable[[Any, Array], tuple[Array, Array]] | None = None
-    state_scale: Given = 1.0
-    control_scale: Given = 1.0
+    state_scale: Given = None
+    control_scale: Given = None
     cost_scale: Given = None
 
     def __post_init__(self) -> None:
         limits = {"states": MAX_VARIABLES, "controls": MAX_VARIABLES, "horizon": MAX_HORIZON}
         for name, limit in limits.items():
-            value = getattr(self, name)
-            if not hasattr(value, "__index__") or not 1 <= value <= limit:
-                raise InputError(f"{name} is {value!r}; it must be an integer from 1 to {limit}")
+            _check_count(name, getattr(self, name), limit)
         listed = self.constraints if isinstance(self.constraints, Iterable) else [self.constraints]
         object.__setattr__(self, "constraints", () if self.constraints is None else tuple(listed))
         for number, constraint in enumerate(self.constraints):
             try:
                 self._check(constraint)
             except InputError as error:
-                raise InputError(f"constraints[{number}]: {error}") from None
+                raise InputError(f"{self.label(number)}: {error}") from None
         if self.goal is None:
             return
         if not isinstance(self.goal, Goal) or not isinstance(self.goal.of, Selection):
             raise InputError("goal: expected entries and a value, such as Goal(state[:], value)")
         if max(self.indices(self.goal)) >= self.states:
             raise InputError("goal: the last node has no control, so select states only")
+
+    def label(self, number: int) -> str:
+        """What messages call a constraint."""
+        name = getattr(self.constraints[number], "name", None)
+        return name or f"constraints[{number}]"
 
     def indices(self, part: Constraint | Goal) -> tuple[int, ...]:
         """The places in z = (x, u) of the entries that a constraint or the goal is about."""
@@ -122,6 +156,10 @@ class Problem:
         if not constraint.rho > 0 or not (constraint.penalty is None or constraint.penalty > 0):
             raise InputError("rho and penalty must be positive")
         sampled = isinstance(constraint, Inequality) and constraint.between is not None
+        if constraint.soft is not None:
+            _check_soft(constraint, sampled)
+        if isinstance(constraint, Box):
+            _check_order(constraint)
         if sampled and not isinstance(self.dynamics, RK4):
             raise InputError(
                 "between= needs RK4 dynamics; discrete ones have nothing between nodes"
@@ -132,6 +170,46 @@ class Problem:
         angle = constraint.half_angle if isinstance(constraint, Cone) else None
         if isinstance(angle, Real) and Cone.out_of_range(None, angle, None):
             raise InputError(f"half_angle is {angle}; it must be in radians, from 0 to pi/2")
+
+
+def _check_count(name: str, value: Any, limit: int) -> None:
+    if not hasattr(value, "__index__") or not 1 <= value <= limit:
+        raise InputError(f"{name} is {value!r}; it must be an integer from 1 to {limit}")
+
+
+def _check_soft(constraint: Constraint, sampled: bool) -> None:
+    soft = constraint.soft
+    if not isinstance(soft, Soft):
+        raise InputError(f"soft is {soft!r}; expected prices, such as Soft(linear=100.0)")
+    if sampled or constraint.penalty is not None:
+        raise InputError("soft= cannot go with between= or penalty=, which mean that it must hold")
+    prices = [price for price in (soft.linear, soft.quadratic) if isinstance(price, Real)]
+    if not all(0 <= float(price) < math.inf for price in prices) or prices == [0, 0]:
+        raise InputError(f"{soft} needs finite prices of 0 or more, and one above 0")
+
+
+def _check_order(box: Box) -> None:
+    """Bounds that are data, or of a wrong shape, can only be judged in the solve."""
+    try:
+        lower, upper = np.broadcast_arrays(*(np.array(b, float) for b in (box.lower, box.upper)))
+    except (TypeError, ValueError):
+        return
+    for place in map(tuple, np.argwhere(np.atleast_1d(lower > upper))):
+        low, high = (np.atleast_1d(bound)[place] for bound in (lower, upper))
+        where = ["", f" in entry {place[0]}", f" at node {place[0]}, entry {place[-1]}"]
+        raise InputError(
+            f"its bounds cross{where[min(lower.ndim, 2)]}: lower is {low:g} and upper is {high:g}"
+        )
+
+
+def shaped(name: str, value: Any, shape: tuple[int, ...], dtype: Any, exact: bool = True) -> Array:
+    """What a user's function returned, checked for its shape. Unless `exact`, a scalar fills it."""
+    if value is None:
+        raise InputError(f"{name} is None; expected an array of shape {shape}")
+    array = jnp.asarray(value, dtype)
+    if array.shape != shape and (exact or array.ndim):
+        raise InputError(f"{name} has shape {array.shape}; expected {shape}")
+    return jnp.broadcast_to(array, shape)
 
 
 def given(value: Given, *arguments: Any) -> Any:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucenter_ros.solver import lanes
+from ucenter_ros.solver.finish import finish
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.problem import Problem
 from ucenter_ros.solver.result import Result, WarmStart
@@ -104,18 +105,24 @@ def work(
 def _collect(
     finished: Finished, done: Array, cases: Array, progress: Progress, solver: SCP
 ) -> Finished:
-    """Append the lanes that are done, one at a time: a scatter would copy all results each turn."""
+    """Finish the lanes that are done, and append them.
+
+    They go one at a time, so that only those which need the refinement pay for it.
+    """
+    instance = solver.instance
 
     def append(loop: tuple[Array, Finished]) -> tuple[Array, Finished]:
         left, (*kept, size) = loop
         lane = left.argmax()
-        case, one = jax.tree.map(
-            lambda a: lax.dynamic_slice_in_dim(a, lane, 1, axis=-1), (cases, progress)
+        case, one, params, scale = jax.tree.map(
+            lambda a: lax.dynamic_slice_in_dim(a, lane, 1, axis=-1),
+            (cases, progress, instance.params, instance.scale),
         )
+        alone = SCP(Instance(instance.stated, params, 1), solver.settings, scale=scale)
         kept = jax.tree.map(
             lambda all_, new: lax.dynamic_update_slice_in_dim(all_, new, size, axis=0),
             kept,
-            [case, solver.result(one)],
+            [case, finish(alone, one)],
         )
         return left & (jnp.arange(len(left)) != lane), Finished(kept[0], kept[1], size + 1)
 

@@ -16,19 +16,23 @@ class Status(enum.IntEnum):
     INFEASIBLE = 2
     INVALID_INPUT = 3
     NUMERICAL_FAILURE = 4
+    FEASIBLE = 5
+    STEP_TOO_LONG = 6
 
     @property
     def message(self) -> str:
-        """What it means, and what to try."""
+        """What it means, and what to try. `explain` names the place."""
         return _MESSAGES[self]
 
 
 _MESSAGES = {
     Status.SOLVED: "solved, and checked against the nonlinear problem",
-    Status.ITERATION_LIMIT: "out of iterations: allow more, or give scales or a better guess",
+    Status.ITERATION_LIMIT: (
+        "stopped before the constraints held: allow more iterations or give a better guess, "
+        "and for states far from zero use a local origin or float64"
+    ),
     Status.INFEASIBLE: (
-        "stalled with a constraint violated: check that the goal can be reached, "
-        "and for states in the thousands use a local origin or float64"
+        "no nearby plan violates the constraints less: check that the goal can be reached"
     ),
     Status.INVALID_INPUT: (
         "a parameter is NaN, a set is empty, a cone's half_angle is outside 0 to pi/2, "
@@ -36,6 +40,13 @@ _MESSAGES = {
     ),
     Status.NUMERICAL_FAILURE: (
         "the functions or their derivatives gave NaN or infinity: check them near the guess"
+    ),
+    Status.FEASIBLE: (
+        "the plan obeys the dynamics and the constraints, but is not shown to be optimal: "
+        "allow more iterations, and check that the functions are smooth"
+    ),
+    Status.STEP_TOO_LONG: (
+        "the step is too long for the dynamics: give RK4 more substeps, or take shorter intervals"
     ),
 }
 
@@ -49,6 +60,10 @@ class Residuals(NamedTuple):
         violation: Of a constraint at a node.
         between: Of an `Inequality(between=...)` between nodes.
         primal, dual: ADMM's residuals in the last subproblem, in scaled units.
+        stationarity: How far the plan is from optimal: the Lagrangian's gradient, relative to the
+            cost's.
+        integration: Of RK4 over one interval, as a share of the state's range. NaN if the plan
+            does not obey its dynamics, and in a real-time iteration.
     """
 
     defect: Any
@@ -57,10 +72,12 @@ class Residuals(NamedTuple):
     between: Any
     primal: Any
     dual: Any
+    stationarity: Any = None
+    integration: Any = None
 
 
 class History(NamedTuple):
-    """One entry for each SCP iteration of the last attempt, and NaN after its end."""
+    """One entry for each iteration of the last SCP attempt and of the refinement, then NaN."""
 
     cost: Any
     mean_defect: Any  # over the intervals, of the defect's Euclidean norm
@@ -70,11 +87,12 @@ class History(NamedTuple):
 
 
 class WarmStart(NamedTuple):
-    """A trajectory x (N + 1, nx) and u (N, nu), and optionally the multipliers of a solve."""
+    """A trajectory x (N + 1, nx) and u (N, nu), and optionally multipliers and a free duration."""
 
     x: Any
     u: Any
     duals: Any = ()
+    duration: Any = None
 
     def shift(self, steps: Any) -> "WarmStart":
         """The same plan `steps` intervals later, which may be a fraction. Its end is held."""
@@ -88,7 +106,7 @@ class WarmStart(NamedTuple):
             early, late = (lax.dynamic_slice_in_dim(held, whole + j, count, axis) for j in (0, 1))
             return early + (place - whole).astype(values.dtype) * (late - early)
 
-        return jax.tree.map(later, self)
+        return WarmStart(*jax.tree.map(later, self[:3]), self.duration)
 
 
 class Result(NamedTuple):
@@ -96,12 +114,14 @@ class Result(NamedTuple):
 
     Attributes:
         x, u: The trajectory. Even when it is not solved, the controls are within every box, and
-            every set on controls alone, that has no `penalty`.
+            every set on controls alone, that is not soft and has no `penalty`.
+        cost: With the price of soft constraints.
         status: A `Status`, as an integer.
-        iterations: Of SCP, over all attempts.
+        iterations: Of SCP and of the refinement, over all attempts.
         duals: The multipliers, one array (nodes, rows) for each constraint, then the solver's own.
             A box on states and controls has two.
         history: Only with `Settings(history=True)`.
+        duration: Only with `FreeTime`.
     """
 
     x: Any
@@ -112,13 +132,14 @@ class Result(NamedTuple):
     residuals: Residuals
     duals: Any
     history: History | None
+    duration: Any = None
 
     @property
     def success(self) -> Any:
-        """Whether the plan was verified on the nonlinear problem."""
+        """Whether the plan was verified on the nonlinear problem, and is stationary."""
         return self.status == int(Status.SOLVED)
 
     @property
     def warm_start(self) -> WarmStart:
         """Where a later solve can continue from."""
-        return WarmStart(self.x, self.u, self.duals)
+        return WarmStart(self.x, self.u, self.duals, self.duration)

@@ -85,9 +85,9 @@ class Riccati:
         u = times(self._gain, x[:, :-1]) + feedforward
         return jnp.concatenate([x, lanes.widen(u, 0, linear.shape[1])]), memory
 
-    def finish(self, step: Array, memory: tuple[()]) -> tuple[tuple[()], Any, Any]:
+    def finish(self, step: Array, memory: tuple[()]) -> tuple[tuple[()], Any, list[Array]]:
         """The method's own multipliers, and its own primal and dual residuals: none."""
-        return (), 0.0, 0.0
+        return (), 0.0, []
 
 
 def _by_node(values: Array) -> Array:

@@ -7,20 +7,22 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucenter_ros.errors import InputError
-from ucenter_ros.solver import lanes, subproblem, trust, verify
+from ucenter_ros.solver import lanes, scales, subproblem, trust, verify
 from ucenter_ros.solver.guess import guess
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.result import History, Residuals, Result, Status, WarmStart
 from ucenter_ros.solver.settings import Settings
 from ucenter_ros.solver.subproblem import Coupling
-from ucenter_ros.solver.terms import SetTerm, terms
+from ucenter_ros.solver.terms import terms
 from ucenter_ros.solver.verify import Measures
 
 RUNNING = -1
 
 _CALM = 2  # iterations in which the guess is left behind, and which say little of progress
 _PROGRESS, _PATIENCE = 0.9, 8  # a stall: the error not down to this share in so many iterations
-_TIRING = 10  # iterations after which twice the change in cost counts as settled
+STATIONARY = 1e-3  # the default of `Settings.stationarity`
+_STATIONARY_UNREFINED = 0.05  # and where ADMM's inexact steps must reach it alone
+_NEARLY = 3  # times the stationarity asked for, from which SCP goes on rather than hand over
 
 
 class Progress(NamedTuple):
@@ -32,6 +34,8 @@ class Progress(NamedTuple):
     measures: Measures
     primal: Array
     dual: Array
+    stationarity: Array
+    integration: Array
     step: Array  # the last one accepted, in scaled units
     radius: Array
     damping: Array
@@ -49,14 +53,26 @@ class SCP:
     """The algorithm, for the lanes of one instance."""
 
     def __init__(
-        self, instance: Instance, settings: Settings, coupling: Coupling | None = None
+        self,
+        instance: Instance,
+        settings: Settings,
+        coupling: Coupling | None = None,
+        scale: Array | None = None,
     ) -> None:
         def cast(number: Any) -> Array:
             return jnp.asarray(number, instance.dtype)
 
+        # A control loop cannot pay for finding scales at every step, nor have them change.
+        if scale is None and settings.scp_iterations > 1:
+            scale = scales.found(instance)
+        if scale is not None:
+            instance = instance.with_scale(scale)
         self.instance, self.coupling = instance, coupling
         self.settings = jax.tree.map(cast, settings)
         self.terms = terms(instance)
+        self.refines = settings.refines and coupling is None
+        usual = STATIONARY if self.refines else _STATIONARY_UNREFINED
+        self.stationary = usual if settings.stationarity is None else self.settings.stationarity
 
     def begin(self, attempt: Array, earlier: Array, warm: WarmStart | None = None) -> Progress:
         """The state before an attempt's first iteration. Only attempt 0 uses the warm start."""
@@ -75,16 +91,18 @@ class SCP:
             return jnp.full(instance.lanes, value, instance.dtype)
 
         unknown = jnp.full((settings.scp_iterations, instance.lanes), jnp.nan, instance.dtype)
-        history = History(unknown, unknown, unknown, unknown, Residuals(*[unknown] * 6))
+        history = History(unknown, unknown, unknown, unknown, Residuals(*[unknown] * 8))
         pairs = zip(self.terms, duals, strict=False)
         status = jnp.where(self._worst(self._invalid(z)), Status.INVALID_INPUT, RUNNING)
         return Progress(
             z=z,
             duals=duals,
-            bulges=tuple(jnp.zeros_like(d) if verify.sampled(term) else None for term, d in pairs),
+            bulges=tuple(None if t.between is None else jnp.zeros_like(d) for t, d in pairs),
             measures=Measures(*[each(jnp.inf)] * len(Measures._fields)),
             primal=each(jnp.inf),
             dual=each(jnp.inf),
+            stationarity=each(jnp.inf),
+            integration=each(jnp.nan),
             step=jnp.zeros_like(z),
             radius=each(settings.trust_radius),
             damping=each(settings.damping),
@@ -102,7 +120,7 @@ class SCP:
         """One SCP iteration in every lane, whatever its status."""
         instance, settings = self.instance, self.settings
         rho = self._rho(old.iteration)
-        solution, gain, slope, cost_scale = subproblem.propose(
+        solution, gain, slope, cost_scale, unbalanced, pull = subproblem.propose(
             instance, self.terms, settings, self.coupling,
             old.z, old.duals, old.bulges, rho, old.damping, old.radius,
         )  # fmt: skip
@@ -114,8 +132,7 @@ class SCP:
 
         error = self._worst(measures.error)
         finite = ~self._worst(~jnp.isfinite(error + measures.cost + solution.dual))
-        defects = self._worst(measures.scaled_defect), self._worst(old.measures.scaled_defect)
-        accepted = finite & trust.acceptable(*defects)
+        accepted = finite & trust.acceptable(*jax.tree.map(self._worst, (measures, old.measures)))
         if settings.scp_iterations == 1:
             # A control loop has no second try, and need not pay for measures that it does not read.
             accepted = ~self._worst(~jnp.isfinite(lanes.summed(z) + solution.dual))
@@ -125,10 +142,12 @@ class SCP:
         curvature = 2 * self._mean(gain / cost_scale) / (self._dot(step, step) + 1e-30)
         damping = trust.next_damping(old.damping, settings.damping, undone * calm, curvature)
         improved = accepted & (error < _PROGRESS * old.best)
+        # Where the least cost is zero, so is its gradient.
+        stationarity = self._mean(unbalanced) / self._mean(pull + 1e-3 * cost_scale)
 
         stepped = old._replace(
             z=z, duals=solution.duals, bulges=bulges, measures=measures, primal=solution.primal,
-            dual=solution.dual, step=step,
+            dual=solution.dual, stationarity=stationarity, step=step,
         )  # fmt: skip
         new = lanes.choose(accepted, stepped, old)._replace(
             radius=trust.next_radius(old.radius, length, accepted),
@@ -143,15 +162,16 @@ class SCP:
         change = jnp.where(by_slope, slope, measures.cost - old.measures.cost)
         worth = self._mean(jnp.maximum(gain, abs(change)))
         worth *= trust.held_back(old.damping, settings.damping, undone, curvature)
-        settled = self._settled(old.iteration, worth, measures.cost, cost_scale)
-        status = self._status(new, accepted & (error <= 1), settled, finite)
+        settled = worth <= settings.optimality * self._mean(abs(measures.cost) + 1e-3 * cost_scale)
+        status = self._status(new, accepted & settled, finite)
         status = jnp.where(old.status == RUNNING, status, old.status).astype(old.status.dtype)
-        return new._replace(status=status, history=_recorded(new, length, rho))
+        return new._replace(status=status, history=recorded(new, new.iteration, length, rho))
 
     def wants_retry(self, progress: Progress) -> Array:
         """The lanes whose attempt has failed, and which have another."""
-        failed = (progress.status > Status.SOLVED) & (progress.status != Status.INVALID_INPUT)
-        return failed & (progress.attempt + 1 < self.settings.attempts)
+        status, settings = progress.status, self.settings
+        failed = (status == Status.ITERATION_LIMIT) | (status == Status.NUMERICAL_FAILURE)
+        return failed & (progress.attempt + 1 < settings.attempts) & ~self._due(progress)
 
     def run(self, warm: WarmStart | None) -> Progress:
         """Solve lanes that start and end together: one problem, or its scenarios."""
@@ -175,31 +195,35 @@ class SCP:
 
     def result(self, progress: Progress) -> Result:
         """The public form of the lanes' state, with the lanes first."""
-        nx, z = self.instance.nx, progress.z
+        x, u, duration = self.instance.plan(progress.z)
         result = Result(
-            x=z[:nx].swapaxes(0, 1),
-            u=z[nx:, :-1].swapaxes(0, 1),
+            x=x,
+            u=u,
             cost=progress.measures.cost,
             status=progress.status,
             iterations=progress.earlier + progress.iteration,
             residuals=_residuals(progress),
             duals=tuple(dual.swapaxes(0, 1) for dual in progress.duals),
             history=progress.history,
+            duration=duration,
         )
         return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0), result)
 
-    def _settled(self, iteration: Array, worth: Array, cost: Array, cost_scale: Array) -> Array:
-        """Whether the step was worth only a small share of the cost."""
-        allowed = self.settings.optimality * (1 + (iteration / _TIRING) ** 2)
-        return worth <= allowed * self._mean(abs(cost) + 1e-3 * cost_scale)
+    def _due(self, progress: Progress) -> Array:
+        """The lanes whose turn it is for the refinement."""
+        spent = progress.earlier + progress.iteration >= (self.settings.refine_after or 0)
+        return spent & self.refines
 
-    def _status(self, new: Progress, feasible: Array, settled: Array, finite: Array) -> Array:
-        settings = self.settings
-        spent = new.iteration >= settings.scp_iterations
-        stuck = new.stalled >= _PATIENCE
-        ended = spent | ((feasible & settled) | stuck if settings.early_exit else False)
-        conditions = [~ended, feasible & settled, ~finite, stuck]
-        statuses = [RUNNING, Status.SOLVED, Status.NUMERICAL_FAILURE, Status.INFEASIBLE]
+    def _status(self, new: Progress, settled: Array, finite: Array) -> Array:
+        settings, error = self.settings, self._worst(new.measures.error)
+        done = settled & (error <= 1)
+        solved = done & (new.stationarity <= self.stationary)
+        ended = (new.iteration >= settings.scp_iterations) | self._due(new)
+        if settings.early_exit:
+            far = new.stationarity > _NEARLY * self.stationary
+            ended |= solved | (new.stalled >= _PATIENCE) | (done & far & self.refines)
+        conditions = [~ended, solved, error <= 1, ~finite]
+        statuses = [RUNNING, Status.SOLVED, Status.FEASIBLE, Status.NUMERICAL_FAILURE]
         return jnp.select(conditions, [int(s) for s in statuses], int(Status.ITERATION_LIMIT))
 
     def _rho(self, iteration: Array) -> Array:
@@ -216,7 +240,7 @@ class SCP:
         return verify.bound_controls(self.instance, self.terms, z)
 
     def _unpack(self, warm: WarmStart, blank: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
-        problem = self.instance.problem
+        problem = self.instance.stated
         expected: list[tuple[int, ...]]
         expected = [(problem.horizon + 1, problem.states), (problem.horizon, problem.controls)]
         expected += [dual.shape[1::-1] for dual in blank] if warm.duals else []
@@ -227,7 +251,7 @@ class SCP:
                 "from another problem or method, pass WarmStart(x, u)"
             )
         duals = tuple(dual.swapaxes(0, 1).astype(self.instance.dtype) for dual in warm.duals)
-        return self.instance.join(warm.x, warm.u), duals or blank
+        return self.instance.point(warm.x, warm.u, warm.duration), duals or blank
 
     def _invalid(self, z: Array) -> Array:
         wrong = ~jnp.isfinite(lanes.summed(z)) | (lanes.largest(-self.instance.scale) >= 0)
@@ -235,8 +259,7 @@ class SCP:
             if jnp.issubdtype(leaf.dtype, jnp.floating):
                 wrong |= jnp.isnan(leaf).reshape(-1, leaf.shape[-1]).any(axis=0)
         for term in self.terms:
-            if isinstance(term, SetTerm):
-                wrong |= term.empty()
+            wrong |= term.senseless().any(axis=(0, 1))
         return wrong
 
     # Scenarios take every decision together.
@@ -253,12 +276,16 @@ class SCP:
 
 def _residuals(progress: Progress) -> Residuals:
     m = progress.measures
-    return Residuals(m.defect, m.boundary, m.violation, m.between, progress.primal, progress.dual)
+    errors = m.defect, m.boundary, m.violation, m.between, progress.primal, progress.dual
+    return Residuals(*errors, progress.stationarity, progress.integration)
 
 
-def _recorded(new: Progress, length: Array, rho: Array) -> History | None:
+def recorded(new: Progress, count: Array, length: Array, rho: Array) -> History | None:
+    """The history with this state as its entry number `count`, or as its last if it is full."""
     if new.history is None:
         return None
     row = History(new.measures.cost, new.measures.mean_defect, length, rho, _residuals(new))
-    now = jnp.arange(len(new.history.cost))[:, None] == new.iteration - 1
+    now = (
+        jnp.arange(len(new.history.cost))[:, None] == jnp.minimum(count, len(new.history.cost)) - 1
+    )
     return lanes.choose(now, row, new.history)

@@ -17,7 +17,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 }
 _LONG = 150  # intervals
 _GROWTH = 30  # of rho, unless rho_final is given
-_MAY_BE_ZERO = ("damping", "optimality", "admm_tolerance", "back_off")
+_MAY_BE_ZERO = ("damping", "optimality", "stationarity", "admm_tolerance", "back_off")
 
 
 def _static(default: Any) -> Any:
@@ -32,6 +32,7 @@ class Settings:
     method: str = _static("auto")
     scp_iterations: Any = _static(50)
     attempts: int = _static(4)
+    refine_after: int | None = _static(10)
     samples: int = _static(3)
     early_exit: bool = _static(True)
     common_model: bool = _static(False)
@@ -40,6 +41,7 @@ class Settings:
 
     tolerance: Any = 8e-4
     optimality: Any = 1e-3
+    stationarity: Any = None
     back_off: Any = 2.0
     admm_iterations: Any = None
     admm_tolerance: Any = None
@@ -71,6 +73,12 @@ class Settings:
         if values["rho_final"] is None:
             values["rho_final"] = _GROWTH * values["rho"]
         return Settings(**values)
+
+    @property
+    def refines(self) -> bool:
+        """Whether a problem that SCP leaves unsolved goes on to the refinement."""
+        after = self.refine_after
+        return self.early_exit and after is not None and after < self.scp_iterations
 
     def for_batches(self, horizon: int) -> "Settings":
         """With the lanes chosen. A long horizon gets fewer, so that they stay in a CPU's cache."""

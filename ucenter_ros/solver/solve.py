@@ -7,13 +7,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ucenter_ros.errors import InputError
-from ucenter_ros.solver import dynamics, queue
+from ucenter_ros.solver import dynamics, lanes, queue
 from ucenter_ros.solver.compilation import fast_jit, tracing
+from ucenter_ros.solver.finish import finish
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.problem import Problem
+from ucenter_ros.solver.refinement.sensitivity import differentiable
 from ucenter_ros.solver.result import Result, WarmStart
 from ucenter_ros.solver.scp import SCP
 from ucenter_ros.solver.settings import Settings
@@ -28,7 +30,7 @@ def solve(
     settings: Settings | None = None,
     warm_start: WarmStart | None = None,
 ) -> Result:
-    """Solve one problem."""
+    """Solve one problem. The plan and its cost have derivatives by `params`."""
     return _solve(problem, params, _prepared(settings), warm_start)
 
 
@@ -74,7 +76,10 @@ def cold_start(
 
 
 def linearize(problem: Problem, params: Any, x: Array, u: Array) -> tuple[Array, Array, Array]:
-    """The dynamics along a trajectory, as the solver takes them: next states, A and B."""
+    """The dynamics along a trajectory, as the solver takes them: next states, A and B.
+
+    A free time is taken at its guess.
+    """
     return _linearize(problem, params, x, u)
 
 
@@ -110,10 +115,6 @@ def _on_device(settings: Settings, *configuration: Any) -> Settings:
     return jax.tree.map(lambda a: jnp.asarray(float(a)), settings.resolved())
 
 
-def _one_lane(tree: Any) -> Any:
-    return jax.tree.map(lambda a: jnp.asarray(a)[..., None], tree)
-
-
 def _scenarios(
     problem: Problem, params: Any, settings: Settings, warm: WarmStart | None, shared_steps: int
 ) -> tuple[SCP, WarmStart | None, int]:
@@ -136,8 +137,10 @@ def _scenarios(
 
 @functools.partial(fast_jit, static_argnums=0)
 def _solve(problem: Problem, params: Any, settings: Settings, warm: WarmStart | None) -> Result:
-    scp = SCP(Instance(problem, _one_lane(params), 1), settings)
-    return jax.tree.map(lambda a: a[0], scp.result(scp.run(_one_lane(warm))))
+    fixed, settings, warm = lax.stop_gradient((params, settings, warm))
+    scp = SCP(Instance(problem, lanes.one(fixed), 1), settings)
+    result = jax.tree.map(lambda a: a[0], finish(scp, scp.run(lanes.one(warm))))
+    return differentiable(problem, params, result)
 
 
 @functools.partial(fast_jit, static_argnums=(0, 4))
@@ -145,7 +148,7 @@ def _solve_scenarios(
     problem: Problem, params: Any, settings: Settings, warm: WarmStart | None, shared_steps: int
 ) -> Result:
     scp, warm, count = _scenarios(problem, params, settings, warm, shared_steps)
-    return jax.tree.map(lambda a: a[:count], scp.result(scp.run(warm)))
+    return jax.tree.map(lambda a: a[:count], finish(scp, scp.run(warm)))
 
 
 @functools.partial(fast_jit, static_argnums=0)
@@ -156,11 +159,13 @@ def _solve_batch(
     settings = dataclasses.replace(
         settings, lanes=min(settings.lanes, -(-count // _VECTOR) * _VECTOR)
     )
-    waiting = queue.Queue(jnp.arange(count, dtype=jnp.int32), params, warm, jnp.int32(count))
+    fixed, settings, warm = lax.stop_gradient((params, settings, warm))
+    waiting = queue.Queue(jnp.arange(count, dtype=jnp.int32), fixed, warm, jnp.int32(count))
     idle = queue.idle_lanes(problem, settings, waiting)
     _, finished = queue.work(problem, settings, waiting, idle, jnp.array(True))
     order = jnp.argsort(finished.cases[:count])
-    return jax.tree.map(lambda a: a[order], finished.results)
+    results = jax.tree.map(lambda a: a[order], finished.results)
+    return jax.vmap(functools.partial(differentiable, problem))(params, results)
 
 
 @functools.partial(fast_jit, static_argnums=(0, 3))
@@ -169,7 +174,7 @@ def _cold_start(
 ) -> WarmStart:
     kept: int | slice
     if shared_steps is None:
-        scp, kept = SCP(Instance(problem, _one_lane(params), 1), settings), 0
+        scp, kept = SCP(Instance(problem, lanes.one(params), 1), settings), 0
     else:
         scp, _, count = _scenarios(problem, params, settings, None, shared_steps)
         kept = slice(count)
@@ -179,7 +184,12 @@ def _cold_start(
 
 @functools.partial(fast_jit, static_argnums=0)
 def _linearize(problem: Problem, params: Any, x: Array, u: Array) -> tuple[Array, Array, Array]:
-    instance = Instance(problem, _one_lane(params), 1)
-    z = instance.join(*_one_lane((x, u))).at[: problem.states, 0, 0].set(x[0])
+    instance = Instance(problem, lanes.one(params), 1)
+    z = instance.point(*lanes.one((x, u)), None).at[: problem.states, 0, 0].set(x[0])
     following, jacobian = (jnp.moveaxis(a[..., 0], -1, 0) for a in dynamics.linearize(instance, z))
-    return following, jacobian[..., : problem.states], jacobian[..., problem.states :]
+    nx, first = problem.states, instance.nx
+    return (
+        following[:, :nx],
+        jacobian[:, :nx, :nx],
+        jacobian[:, :nx, first : first + problem.controls],
+    )

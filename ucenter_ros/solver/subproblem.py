@@ -40,6 +40,8 @@ class Proposal(NamedTuple):
     gain: Array  # step' H step / 2, which is what the step is worth if nothing constrains it
     slope: Array  # gradient' step, which is the change in cost to first order
     cost_scale: Array
+    unbalanced: Array  # the Lagrangian's gradient, summed in scaled units
+    pull: Array  # the same sum of the cost's gradient
 
 
 def blank_duals(
@@ -116,8 +118,17 @@ def propose(
         method = Riccati(jacobian, defect, augmented)
 
     solution = admm.solve(method, gradient, mirrors, duals, unit, settings, bool(coupling))
-    gain = lanes.summed(solution.step * hessian.times(solution.step)) / 2
-    return Proposal(solution, gain, lanes.summed(solution.step * gradient), unit)
+    # The subproblem balances gradient + H step against its multipliers, so H step is what they
+    # leave unbalanced of the gradient itself.
+    curved = hessian.times(solution.step)
+    return Proposal(
+        solution,
+        gain=lanes.summed(solution.step * curved) / 2,
+        slope=lanes.summed(solution.step * gradient),
+        cost_scale=unit,
+        unbalanced=lanes.summed(abs(curved) * scale) + solution.imbalance,
+        pull=lanes.summed(abs(gradient) * scale),
+    )
 
 
 def _cost_scale(instance: Instance, gradient: Array, hessian: Hessian) -> Array:

@@ -6,16 +6,25 @@ Steps are in scaled units, and every figure is one for each lane.
 import jax.numpy as jnp
 from jax import Array
 
+from ucenter_ros.solver.verify import Measures
+
 _WILD_DEFECT = 1.0  # a step that leaves a larger defect, and larger than before, is rejected
+_WORSE = 4.0  # so is a step that raises the cost, and multiplies the defect by this,
+_TAME_DEFECT = 0.01  # taking the old one to be at least this
 _SWING = 0.1  # the share of the last step that must be undone before damping rises
 _RISE, _FALL, _LEAST_RISE = 1.5, 0.9, 0.02
 _SECANT = 1.7  # how much of the missing curvature to add at once
 _CREEP = 0.99  # the most of the last step that the next is taken to repeat
 
 
-def acceptable(defect: Array, before: Array) -> Array:
-    """The subproblem meets the linearised dynamics, so a defect is the linearisation's error."""
-    return defect <= jnp.maximum(_WILD_DEFECT, before)
+def acceptable(new: Measures, old: Measures) -> Array:
+    """A filter of one entry: a step must not be much worse in both cost and feasibility.
+
+    The subproblem meets the linearised dynamics, so a defect is the linearisation's error.
+    """
+    tame = new.scaled_defect <= jnp.maximum(_WILD_DEFECT, old.scaled_defect)
+    worse = new.scaled_defect > _WORSE * jnp.maximum(old.scaled_defect, _TAME_DEFECT)
+    return tame & ~(worse & (new.cost > old.cost))
 
 
 def next_radius(radius: Array, length: Array, accepted: Array) -> Array:

@@ -9,10 +9,13 @@ from ucenter_ros.solver import cost, dynamics, lanes
 from ucenter_ros.solver.constraints import norm
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.settings import Settings
-from ucenter_ros.solver.terms import GoalTerm, InequalityTerm, SetTerm, Term
+from ucenter_ros.solver.terms import GoalTerm, SetTerm, SmoothTerm, Term
 
 # Projecting onto each of several sets in turn ends in all of them only in the limit.
 _ROUNDS_FOR_OVERLAPPING_SETS = 30
+_SMALL = 0.1  # under this size, a quantity's tolerance shrinks with it
+_ROUNDINGS = 3  # of its own size, by which a large quantity may be off
+_OFFSET = 10  # a value further from zero than so many ranges needs another origin, not more room
 
 
 class Measures(NamedTuple):
@@ -28,52 +31,73 @@ class Measures(NamedTuple):
     error: Array  # the worst of the residuals over its tolerance: at most 1 for a feasible plan
 
 
-def sampled(term: Term) -> bool:
-    """Whether a constraint is also checked between nodes."""
-    return isinstance(term, InequalityTerm) and term.constraint.between is not None
-
-
 def measure(
     instance: Instance, terms: list[Term], settings: Settings, z: Array
 ) -> tuple[Measures, tuple[Any, ...]]:
     """The measures, and for each term that is checked between nodes, how much to tighten it."""
-    parts = settings.samples + 1 if any(map(sampled, terms)) else 1
+    parts = settings.samples + 1 if any(term.between is not None for term in terms) else 1
     states = dynamics.advance(instance, z, [(j + 1) / parts for j in range(parts)])
     gap = states[:, -1] - z[: instance.nx, 1:]
     controls = z[instance.nx :, None, :-1].repeat(parts - 1, axis=1)
     inside = jnp.concatenate([states[:, :-1], controls])
 
     boundary = violation = between = error = jnp.zeros(instance.lanes, z.dtype)
-    bulges: list[Any] = []
-    for term in terms:
+    total, size = cost.value(instance, z), _sizes(z)
+    bulges: list[Any] = [None] * len(terms)
+    for number, term in enumerate(terms):
         excess = term.violation(z)
+        if term.soft is not None:
+            total += lanes.summed(term.price(excess))
+            continue
         if isinstance(term, GoalTerm):
             boundary = lanes.largest(excess)
         else:
             violation = jnp.maximum(violation, lanes.largest(excess))
-        bulges.append(None)
-        if isinstance(term, InequalityTerm) and sampled(term):
-            in_intervals = term.between(inside)
+        error = jnp.maximum(error, lanes.largest(excess / tolerance(term, settings, z, size)))
+        if isinstance(term, SmoothTerm) and term.between is not None:
+            in_intervals = term.in_intervals(inside)
             between = jnp.maximum(between, lanes.largest(in_intervals))
-            allowed = term.constraint.between + settings.tolerance
+            allowed = term.between + settings.tolerance
             error = jnp.maximum(error, lanes.largest(in_intervals) / allowed)
-            bulges[-1] = term.bulge(excess, in_intervals)
+            bulges[number] = term.bulge(excess, in_intervals)
 
     # Far from the origin a gap of zero proves little: the step's end was rounded to give it.
-    rounding = jnp.finfo(z.dtype).eps / 2 * abs(z[: instance.nx, 1:])
-    defect = lanes.largest(abs(gap) + rounding)
-    worst = jnp.maximum(defect, jnp.maximum(boundary, violation))
+    gaps = abs(gap) + jnp.finfo(z.dtype).eps / 2 * abs(z[: instance.nx, 1:])
+    allowed = _allowed(settings, instance.scale, size)[: instance.nx]
     measures = Measures(
-        cost=cost.value(instance, z),
-        defect=defect,
+        cost=total,
+        defect=lanes.largest(gaps),
         boundary=boundary,
         violation=violation,
         between=between,
         mean_defect=lanes.summed(norm(gap)) / gap.shape[1],
         scaled_defect=lanes.largest(abs(gap) / instance.scale[: instance.nx]),
-        error=jnp.maximum(error, worst / settings.tolerance).astype(z.dtype),
+        error=jnp.maximum(error, lanes.largest(gaps / allowed)).astype(z.dtype),
     )
     return measures, tuple(bulges)
+
+
+def tolerance(term: Term, settings: Settings, z: Array, size: Array) -> Array:
+    """A term's tolerance. An inequality can be met with room to spare, however large it is."""
+    if isinstance(term, GoalTerm):
+        return _allowed(settings, term.scale, lanes.take(size, term.indices))
+    if isinstance(term, SetTerm):
+        return _allowed(settings, term.unit, jnp.zeros_like(term.unit))
+    if isinstance(term, SmoothTerm) and term.equality:
+        return _allowed(settings, jnp.ones((), z.dtype), term.size(z, size))
+    return settings.tolerance
+
+
+def _allowed(settings: Settings, scale: Array, size: Array) -> Array:
+    """The tolerance: less for a small quantity, and never less than rounding leaves of a large."""
+    rounding = _ROUNDINGS * jnp.finfo(size.dtype).eps * size
+    return jnp.maximum(settings.tolerance * jnp.minimum(1, scale / _SMALL), rounding)
+
+
+def _sizes(z: Array) -> Array:
+    """How large each entry gets, (n, 1, L)."""
+    low, high = z.min(axis=1, keepdims=True), z.max(axis=1, keepdims=True)
+    return jnp.minimum(jnp.maximum(-low, high), _OFFSET * (high - low))
 
 
 def bound_controls(instance: Instance, terms: list[Term], z: Array) -> Array:
@@ -84,6 +108,7 @@ def bound_controls(instance: Instance, terms: list[Term], z: Array) -> Array:
         if isinstance(term, SetTerm)
         and min(term.indices) >= instance.nx
         and term.constraint.penalty is None
+        and term.soft is None
     ]
 
     def project(_: Any, z: Array) -> Array:

@@ -1,0 +1,37 @@
+"""What follows SCP: the refinement if it is needed, and the check of RK4's step."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ucenter_ros.solver import integration, lanes
+from ucenter_ros.solver.guess import guess
+from ucenter_ros.solver.refinement.attempts import refine
+from ucenter_ros.solver.result import Result, Status
+from ucenter_ros.solver.scp import SCP, Progress
+
+
+def finish(scp: SCP, progress: Progress) -> Result:
+    """The result of one problem or its scenarios, with the lanes first."""
+    if scp.settings.scp_iterations == 1:  # a control loop has no time for either
+        return scp.result(progress)
+    if scp.refines:
+        status = progress.status[0]
+        wanted = (status != Status.SOLVED) & (status != Status.INVALID_INPUT)
+        progress = lax.cond(wanted, lambda: refine(scp, progress), lambda: progress)
+    return scp.result(_step_checked(scp, progress))
+
+
+def _step_checked(scp: SCP, progress: Progress) -> Progress:
+    """A feasible plan is compared with shorter steps. For a failure, the guess must do."""
+    instance, status = scp.instance, progress.status
+    feasible = (status == Status.SOLVED) | (status == Status.FEASIBLE)
+    error = jnp.where(feasible, lanes.largest(integration.errors(instance, progress.z)), jnp.nan)
+
+    def unstable() -> Array:
+        stiffness = integration.stiffness(instance, guess(instance, jnp.zeros_like(status)))
+        return (stiffness > integration.UNSTABLE).any()
+
+    failed = ~feasible[0] & (status[0] != Status.INVALID_INPUT)
+    too_long = lax.cond(failed, unstable, lambda: (error > integration.TOO_WRONG).any())
+    status = jnp.where(too_long, int(Status.STEP_TOO_LONG), status)
+    return progress._replace(status=status, integration=error)
