@@ -16,6 +16,8 @@ _trace_state = getattr(jax.extend.core, "get_opaque_trace_state", None) or (
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    # This splits each sum over the nodes into several kernels, and a third more time to compile.
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
 
 _QUICK: dict[str, Any] = {
