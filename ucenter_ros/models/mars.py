@@ -108,6 +108,8 @@ def settings(method: str = "auto") -> Settings:
     if Settings(method=method).resolved().method == "consensus":
         return Settings(
             method="consensus", admm_iterations=60, relaxation=1.7, rho=4.0, rho_final=190.0,
-            rho_steps=10, damping=3e-4, optimality=5e-3,
+            rho_steps=10, damping=3e-4, optimality=5e-3, stationarity=0.1, refine_after=30,
         )  # fmt: skip
-    return Settings(method="riccati", admm_iterations=8, optimality=5e-3)
+    return Settings(
+        method="riccati", admm_iterations=8, optimality=5e-3, stationarity=0.1, refine_after=30
+    )

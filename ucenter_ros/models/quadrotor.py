@@ -20,6 +20,7 @@ BETWEEN_NODES = 0.02
 LEAVING_TIME = 2.0  # s in which a start leaves a margin, which grows back over the last of them
 _LEEWAY = 0.02  # m nearer that it may come meanwhile, since the solver keeps off a bound
 NO_FLOOR = -1e9
+_SHORTEST = 0.3  # m; a shorter flight is scaled as one of this length
 
 
 class Vehicle(NamedTuple):
@@ -107,8 +108,8 @@ def problem(horizon: int = 40) -> Problem:
             Inequality(state[:6], intrusion, each=_slots, between=BETWEEN_NODES),
         ),
         guess=functools.partial(_guess, horizon),
-        state_scale=np.array([1, 1, 1, 1, 1, 1, 0.2, 0.2, 0.2, 0.2, 1, 1, 1]),
-        control_scale=lambda p: jnp.append(3 * p.vehicle.mass, 6 * p.vehicle.inertia),
+        state_scale=lambda p: _scales(p)[:13],
+        control_scale=lambda p: _scales(p)[13:],
     )
 
 
@@ -117,11 +118,24 @@ def settings(method: str = "auto") -> Settings:
     if Settings(method=method).resolved().method == "consensus":
         return Settings(
             method="consensus", admm_iterations=45, relaxation=1.75, rho=1.0, rho_final=17.0,
-            rho_steps=4, damping=0.1, optimality=0.02, back_off=10.0,
+            rho_steps=4, damping=0.1, optimality=0.02, back_off=10.0, stationarity=0.6,
+            refine_after=20,
         )  # fmt: skip
     return Settings(
-        method="riccati", admm_iterations=5, rho=6.0, damping=0.04, optimality=0.02, back_off=12.0
-    )
+        method="riccati", admm_iterations=5, rho=6.0, damping=0.04, optimality=0.02, back_off=12.0,
+        stationarity=0.6, refine_after=30,
+    )  # fmt: skip
+
+
+def _scales(p: Params) -> Array:
+    """Of the states and the controls: those that suit 14 m in 6 s, stretched to this flight."""
+    time = p.duration / 6
+    way = jnp.linalg.norm(p.goal - p.start[:3]) + jnp.linalg.norm(p.start[3:6]) * time
+    length = jnp.maximum(way, _SHORTEST) / 14
+    upset = 5 * jnp.linalg.norm(p.start[7:9]) + jnp.linalg.norm(p.start[10:]) * time
+    push = jnp.minimum(jnp.maximum(length / time**2, upset), 3)
+    states = jnp.stack([length] * 3 + [length / time] * 3 + [0.2 * push] * 4 + [push / time] * 3)
+    return jnp.hstack([states, 3 * p.vehicle.mass * push, 6 * p.vehicle.inertia * push / time**2])
 
 
 def _slots(k: Array, p: Params) -> tuple[Obstacles, Array]:

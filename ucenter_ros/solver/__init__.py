@@ -16,6 +16,7 @@ from ucenter_ros.solver.constraints import (
     Projection,
     Soft,
 )
+from ucenter_ros.solver.explanation import explain
 from ucenter_ros.solver.problem import RK4, FreeTime, Goal, Problem
 from ucenter_ros.solver.result import History, Residuals, Result, Status, WarmStart
 from ucenter_ros.solver.selection import control, state
@@ -44,6 +45,7 @@ __all__ = [
     "WarmStart",
     "cold_start",
     "control",
+    "explain",
     "fast_jit",
     "linearize",
     "solve",

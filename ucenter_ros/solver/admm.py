@@ -25,7 +25,7 @@ class Solution(NamedTuple):
     duals: tuple[Array, ...]
     primal: Array
     dual: Array
-    imbalance: Array  # the dual residual summed over all rows, in units of cost
+    imbalance: Array  # what both residuals and the rows' margins are worth, in units of cost
 
 
 class _Iterate(NamedTuple):
@@ -63,15 +63,19 @@ def solve(
 
     def conclude(last: _Iterate) -> Solution:
         own, primal, forces = method.finish(last.step, last.memory)
-        multipliers, zero = [], jnp.zeros_like(cost_scale)
+        multipliers, gaps, zero = [], [], jnp.zeros_like(cost_scale)
         for mirror, s, m, before in zip(mirrors, *last[1:4], strict=True):
             y = mirror.rows(last.step)
             multipliers.append(mirror.rho * (s - m))
             unbalanced = mirror.rho * (m - before + (1 - settings.relaxation) * (y - before))
             primal = jnp.maximum(primal, lanes.largest(abs(y - m) / mirror.unit))
+            gaps.append(
+                abs(multipliers[-1])
+                * (abs(y - m) + (0 if mirror.margin is None else mirror.margin))
+            )
             forces = [*forces, abs(unbalanced) * mirror.unit]
         dual = functools.reduce(jnp.maximum, map(lanes.largest, forces), zero) / cost_scale
-        imbalance = sum(map(lanes.summed, forces), zero)
+        imbalance = sum(map(lanes.summed, forces + gaps), zero)
         return Solution(last.step, (*multipliers, *own), primal + zero, dual, imbalance)
 
     scaled = [dual / mirror.rho for mirror, dual in zip(mirrors, duals, strict=False)]

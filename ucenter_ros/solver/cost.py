@@ -43,6 +43,13 @@ class Hessian(NamedTuple):
             result += lanes.spread(part, indices, len(vector))
         return result
 
+    def whole_diagonal(self) -> Array:
+        """The diagonal, with that of the blocks."""
+        result = self.diagonal
+        for indices, values in self.blocks:
+            result += lanes.spread(jnp.einsum("ii...->i...", values), indices, len(result))
+        return result
+
     def dense(self) -> Array:
         """(n, n, ...), with the diagonal's batch axes."""
         n = len(self.diagonal)

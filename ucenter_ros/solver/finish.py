@@ -4,7 +4,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucenter_ros.solver import integration, lanes
-from ucenter_ros.solver.guess import guess
 from ucenter_ros.solver.refinement.attempts import refine
 from ucenter_ros.solver.result import Result, Status
 from ucenter_ros.solver.scp import SCP, Progress
@@ -22,16 +21,17 @@ def finish(scp: SCP, progress: Progress) -> Result:
 
 
 def _step_checked(scp: SCP, progress: Progress) -> Progress:
-    """A feasible plan is compared with shorter steps. For a failure, the guess must do."""
+    """A feasible plan is compared with shorter steps. Of a failure, only the start is any use."""
     instance, status = scp.instance, progress.status
     feasible = (status == Status.SOLVED) | (status == Status.FEASIBLE)
-    error = jnp.where(feasible, lanes.largest(integration.errors(instance, progress.z)), jnp.nan)
+    errors = integration.errors(instance, progress.z)
 
     def unstable() -> Array:
-        stiffness = integration.stiffness(instance, guess(instance, jnp.zeros_like(status)))
-        return (stiffness > integration.UNSTABLE).any()
+        return (integration.stiffness(instance, progress.z[:, :2]) > integration.UNSTABLE).any()
 
     failed = ~feasible[0] & (status[0] != Status.INVALID_INPUT)
-    too_long = lax.cond(failed, unstable, lambda: (error > integration.TOO_WRONG).any())
-    status = jnp.where(too_long, int(Status.STEP_TOO_LONG), status)
-    return progress._replace(status=status, integration=error)
+    too_long = lax.cond(failed, unstable, lambda: (integration.too_wrong(errors) & feasible).any())
+    return progress._replace(
+        status=jnp.where(too_long, int(Status.STEP_TOO_LONG), status),
+        integration=jnp.where(feasible, lanes.largest(errors), jnp.nan),
+    )

@@ -13,9 +13,10 @@ from ucenter_ros.solver import lanes
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.problem import RK4
 
-TOO_WRONG = 0.25  # of a state's range, in one interval
 UNSTABLE = 2.8  # a step of this many time constants makes RK4 grow what should decay
 
+_TOO_WRONG = 0.25  # of a state's range, in one interval
+_TOO_WRONG_LAST = 1.0  # a plan often ends with a flick of a state that no cost or goal holds
 _LEAST_RANGE = 0.1  # of the scale, for a state that hardly moves
 _SQUARINGS = 5
 
@@ -33,10 +34,16 @@ def errors(instance: Instance, z: Array) -> Array:
     return abs(instance.per_lane(finer, z) - z[:nx, 1:].swapaxes(0, 1)) / size
 
 
+def too_wrong(errors: Array) -> Array:
+    """The lanes whose plan the continuous dynamics would not follow."""
+    limit = jnp.full(len(errors), _TOO_WRONG, errors.dtype).at[-1].set(_TOO_WRONG_LAST)
+    return lanes.largest(errors / limit[:, None, None]) > 1
+
+
 def stiffness(instance: Instance, z: Array) -> Array:
     """The step in time constants of the fastest mode, at each interval: (N, L)."""
     dynamics, nx = instance.problem.dynamics, instance.nx
-    numbers = jnp.arange(instance.problem.horizon)
+    numbers = jnp.arange(z.shape[1] - 1)
     if not isinstance(dynamics, RK4):
         return jnp.zeros((len(numbers), instance.lanes), z.dtype)
 

@@ -36,6 +36,7 @@ class Mirror:
         jacobian: C as (entries, rows, nodes, L), or None if the rows are those entries themselves.
         prox: The projection, or its soft form.
         unit: The size of a large change in each row.
+        margin: By how much the rows were tightened.
     """
 
     indices: tuple[int, ...]
@@ -45,6 +46,7 @@ class Mirror:
     rho: Array
     prox: Callable[[Array], Array]
     unit: Array
+    margin: Array | None = None
 
     def rows(self, step: Array) -> Array:
         """y for a step (n, N + 1, L)."""

@@ -120,7 +120,7 @@ class SCP:
         """One SCP iteration in every lane, whatever its status."""
         instance, settings = self.instance, self.settings
         rho = self._rho(old.iteration)
-        solution, gain, slope, cost_scale, unbalanced, pull = subproblem.propose(
+        solution, gain, slope, cost_scale, unbalanced, pull, weakest = subproblem.propose(
             instance, self.terms, settings, self.coupling,
             old.z, old.duals, old.bulges, rho, old.damping, old.radius,
         )  # fmt: skip
@@ -143,7 +143,8 @@ class SCP:
         damping = trust.next_damping(old.damping, settings.damping, undone * calm, curvature)
         improved = accepted & (error < _PROGRESS * old.best)
         # Where the least cost is zero, so is its gradient.
-        stationarity = self._mean(unbalanced) / self._mean(pull + 1e-3 * cost_scale)
+        stake = verify.at_stake(measures.cost, pull) + 1e-4 * cost_scale
+        stationarity = self._mean(unbalanced) / self._mean(stake)
 
         stepped = old._replace(
             z=z, duals=solution.duals, bulges=bulges, measures=measures, primal=solution.primal,
@@ -163,7 +164,10 @@ class SCP:
         worth = self._mean(jnp.maximum(gain, abs(change)))
         worth *= trust.held_back(old.damping, settings.damping, undone, curvature)
         settled = worth <= settings.optimality * self._mean(abs(measures.cost) + 1e-3 * cost_scale)
-        status = self._status(new, accepted & settled, finite)
+        # Where damping outweighs the cost of a control, small steps prove little.
+        loose = self._mean(weakest) >= settings.damping
+        stationary = jnp.where(loose, self.stationary, jnp.minimum(self.stationary, STATIONARY))
+        status = self._status(new, accepted & settled, stationary, finite)
         status = jnp.where(old.status == RUNNING, status, old.status).astype(old.status.dtype)
         return new._replace(status=status, history=recorded(new, new.iteration, length, rho))
 
@@ -214,13 +218,13 @@ class SCP:
         spent = progress.earlier + progress.iteration >= (self.settings.refine_after or 0)
         return spent & self.refines
 
-    def _status(self, new: Progress, settled: Array, finite: Array) -> Array:
+    def _status(self, new: Progress, settled: Array, stationary: Array, finite: Array) -> Array:
         settings, error = self.settings, self._worst(new.measures.error)
         done = settled & (error <= 1)
-        solved = done & (new.stationarity <= self.stationary)
+        solved = done & (new.stationarity <= stationary)
         ended = (new.iteration >= settings.scp_iterations) | self._due(new)
         if settings.early_exit:
-            far = new.stationarity > _NEARLY * self.stationary
+            far = new.stationarity > _NEARLY * stationary
             ended |= solved | (new.stalled >= _PATIENCE) | (done & far & self.refines)
         conditions = [~ended, solved, error <= 1, ~finite]
         statuses = [RUNNING, Status.SOLVED, Status.FEASIBLE, Status.NUMERICAL_FAILURE]

@@ -42,6 +42,7 @@ class Proposal(NamedTuple):
     cost_scale: Array
     unbalanced: Array  # the Lagrangian's gradient, summed in scaled units
     pull: Array  # the same sum of the cost's gradient
+    weakest: Array  # the least curvature that the cost gives a control, over the cost's scale
 
 
 def blank_duals(
@@ -76,6 +77,8 @@ def propose(
     unit = _cost_scale(instance, gradient, hessian)
     if coupling:
         unit = coupling.mean(unit)
+    on_controls = (hessian.whole_diagonal() * scale**2)[instance.nx :, :-1]
+    weakest = -lanes.largest(-lanes.total(on_controls, 1)) / (unit * instance.problem.horizon)
     hessian = hessian.plus(Hessian(jnp.broadcast_to((damping + 1e-6) * unit / scale**2, z.shape)))
     if common:
         following = dynamics.advance(instance, z)[:, 0]
@@ -121,6 +124,7 @@ def propose(
     # The subproblem balances gradient + H step against its multipliers, so H step is what they
     # leave unbalanced of the gradient itself.
     curved = hessian.times(solution.step)
+    scale = jnp.maximum(instance.scale, jnp.ptp(z[:, :-1], axis=1, keepdims=True))
     return Proposal(
         solution,
         gain=lanes.summed(solution.step * curved) / 2,
@@ -128,6 +132,7 @@ def propose(
         cost_scale=unit,
         unbalanced=lanes.summed(abs(curved) * scale) + solution.imbalance,
         pull=lanes.summed(abs(gradient) * scale),
+        weakest=weakest,
     )
 
 
@@ -135,10 +140,7 @@ def _cost_scale(instance: Instance, gradient: Array, hessian: Hessian) -> Array:
     """The cost's size at a typical node, so that penalties and damping need no units."""
     if instance.problem.cost_scale is not None:
         return instance.vector("cost_scale", instance.problem.cost_scale, 1)[0]
-    diagonal = hessian.diagonal
-    for indices, values in hessian.blocks:
-        diagonal += lanes.spread(jnp.einsum("ii...->i...", values), indices, instance.n)
-    sizes = diagonal * instance.scale**2 + 0.1 * abs(gradient) * instance.scale
+    sizes = hessian.whole_diagonal() * instance.scale**2 + 0.1 * abs(gradient) * instance.scale
     size = lanes.summed(sizes) / (instance.n * instance.problem.horizon)
     return jnp.where(size > 0, size, 1)
 

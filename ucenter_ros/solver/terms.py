@@ -118,9 +118,15 @@ class SetTerm(Term):
         y = self.select(z)
         return self._length(y - self.project(y))
 
+    def slack(self, z: Array) -> Array:
+        """How far inside the set z is; zero for a set that cannot tell."""
+        if not isinstance(self.constraint, ConvexSet):
+            return jnp.zeros((1, len(self.nodes), 1), z.dtype)
+        slack = self.constraint.slack(self.select(z), *self.values)
+        return slack if isinstance(self.constraint, Box) else slack[None]
+
     def mirror(self, z: Array, dual: Array, penalties: Penalties, bulge: Array | None) -> Mirror:
-        constraint, y = self.constraint, self.select(z)
-        slack = constraint.slack(y, *self.values) if isinstance(constraint, ConvexSet) else 0
+        constraint, y, slack = self.constraint, self.select(z), self.slack(z)
         rho = self._penalty(slack / self.unit, self._length(dual), penalties) / self.unit**2
         prox: Callable[[Array], Array] = self.project
         if constraint.penalty is not None:
@@ -230,9 +236,10 @@ class SmoothTerm(Term):
         # A distance has no gradient at its own centre; the neighbouring nodes will do the pushing.
         jacobian = penalties.pool(jnp.where(jnp.isfinite(jacobian), jacobian, 0))
         unit = norm(jacobian * lanes.take(self.scale, used)[:, None]) + 1e-6
-        value = self._signed(z)
+        value, margin = self._signed(z), None
         if not self.equality and self.soft is None:
-            value = value + penalties.back_off + (0 if bulge is None else bulge)
+            margin = penalties.back_off * jnp.minimum(unit, 1)
+            value = value + margin + (0 if bulge is None else bulge)
         rho = (
             self._penalty(0 * value if self.equality else -value / unit, dual, penalties) / unit**2
         )
@@ -246,7 +253,7 @@ class SmoothTerm(Term):
             return s - jnp.clip(s, -most if self.equality else 0, most)
 
         indices = tuple(self.indices[j] for j in used)
-        return Mirror(indices, self.nodes, value, jacobian, rho, prox, unit)
+        return Mirror(indices, self.nodes, value, jacobian, rho, prox, unit, margin)
 
 
 def terms(instance: Instance) -> list[Term]:

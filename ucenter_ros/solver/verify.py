@@ -63,7 +63,7 @@ def measure(
 
     # Far from the origin a gap of zero proves little: the step's end was rounded to give it.
     gaps = abs(gap) + jnp.finfo(z.dtype).eps / 2 * abs(z[: instance.nx, 1:])
-    allowed = _allowed(settings, instance.scale, size)[: instance.nx]
+    allowed = _allowed(settings, instance.scale, size, z[:, 1:])[: instance.nx]
     measures = Measures(
         cost=total,
         defect=lanes.largest(gaps),
@@ -77,21 +77,30 @@ def measure(
     return measures, tuple(bulges)
 
 
+def at_stake(cost: Array, pull: Array) -> Array:
+    """What optimality is relative to: the cost, unless a constant in it hides how much it varies.
+
+    `pull` is how much it varies, to first order, over the entries' ranges.
+    """
+    return jnp.clip(abs(cost), pull / 100, pull)
+
+
 def tolerance(term: Term, settings: Settings, z: Array, size: Array) -> Array:
     """A term's tolerance. An inequality can be met with room to spare, however large it is."""
     if isinstance(term, GoalTerm):
-        return _allowed(settings, term.scale, lanes.take(size, term.indices))
+        return _allowed(settings, term.scale, lanes.take(size, term.indices), term.select(z))
     if isinstance(term, SetTerm):
-        return _allowed(settings, term.unit, jnp.zeros_like(term.unit))
+        return _allowed(settings, term.unit, jnp.zeros_like(term.unit), norm(term.select(z)))
     if isinstance(term, SmoothTerm) and term.equality:
         return _allowed(settings, jnp.ones((), z.dtype), term.size(z, size))
     return settings.tolerance
 
 
-def _allowed(settings: Settings, scale: Array, size: Array) -> Array:
+def _allowed(settings: Settings, scale: Array, size: Array, value: Any = 0) -> Array:
     """The tolerance: less for a small quantity, and never less than rounding leaves of a large."""
-    rounding = _ROUNDINGS * jnp.finfo(size.dtype).eps * size
-    return jnp.maximum(settings.tolerance * jnp.minimum(1, scale / _SMALL), rounding)
+    rounding = _ROUNDINGS * jnp.finfo(size.dtype).eps
+    share = jnp.clip(jnp.maximum(scale / _SMALL, rounding * abs(value) / settings.tolerance), 0, 1)
+    return jnp.maximum(settings.tolerance * share, rounding * size)
 
 
 def _sizes(z: Array) -> Array:

@@ -136,7 +136,7 @@ class Newton:
             (new - own) / c.rho for c, new, own in zip(constraints, duals, old.duals, strict=True)
         ]
         slackness = _total([dual * rest for dual, rest in zip(duals, left, strict=True)])
-        worth = jnp.clip(abs(measures.cost[0]), size / 100, size)
+        worth = verify.at_stake(measures.cost[0], size)
         worth = jnp.maximum(worth, 1e-6 * old.largest_cost)
         worth = jnp.where(old.largest_cost + size > 0, worth + 1e-30, cost_unit)
         unbalanced = self._unbalanced(here, model, solution, constraints, duals, metric, scale)
