@@ -13,7 +13,7 @@ from ucenter_ros.solver.terms import GoalTerm, SetTerm, SmoothTerm, Term
 
 # Projecting onto each of several sets in turn ends in all of them only in the limit.
 _ROUNDS_FOR_OVERLAPPING_SETS = 30
-_SMALL = 0.1  # under this size, a quantity's tolerance shrinks with it
+SMALL = 0.1  # under this size, a quantity's tolerance shrinks with it
 _ROUNDINGS = 3  # of its own size, by which a large quantity may be off
 _OFFSET = 10  # a value further from zero than so many ranges needs another origin, not more room
 
@@ -99,7 +99,7 @@ def tolerance(term: Term, settings: Settings, z: Array, size: Array) -> Array:
 def _allowed(settings: Settings, scale: Array, size: Array, value: Any = 0) -> Array:
     """The tolerance: less for a small quantity, and never less than rounding leaves of a large."""
     rounding = _ROUNDINGS * jnp.finfo(size.dtype).eps
-    share = jnp.clip(jnp.maximum(scale / _SMALL, rounding * abs(value) / settings.tolerance), 0, 1)
+    share = jnp.clip(jnp.maximum(scale / SMALL, rounding * abs(value) / settings.tolerance), 0, 1)
     return jnp.maximum(settings.tolerance * share, rounding * size)
 
 

@@ -69,6 +69,12 @@ class Rows:
             return jnp.sqrt(times(jacobian**2, own**2))
         return own if self.separate else own.mean(axis=1, keepdims=True)
 
+    def unit(self, jacobian: Array | None, value: Array, scale: Array) -> Array:
+        """The size of a large change in each row, for the entries' scales (n,)."""
+        size = self.size(jacobian, jnp.broadcast_to(scale, (self.term.nodes.stop, len(scale))))
+        # A row may be flat where it is violated, as at the centre of a disc.
+        return size + abs(self.violation(value)) + 1e-12 if self.smooth else size
+
     def length(self, y: Array) -> Array:
         """Of each row, or of all together if they are not separate."""
         return abs(y) if self.separate else jnp.sqrt((y**2).sum(axis=1, keepdims=True) + 1e-36)

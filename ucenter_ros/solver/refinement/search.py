@@ -14,8 +14,9 @@ from jax import Array, lax
 from ucenter_ros.solver.refinement import sweeps
 from ucenter_ros.solver.refinement.program import Derivatives, Point, Program
 from ucenter_ros.solver.refinement.subproblem import Penalised, Solution
+from ucenter_ros.solver.refinement.units import Units
 
-MILD = 10.0  # the merit's penalty, in units of the cost at a node
+_MILD = 10.0  # the merit's penalty, in units of the cost at a node
 _ENOUGH = 0.1  # of the predicted gain
 _FUNNEL = 0.5  # the scaled defects, summed over the nodes, that are always allowed
 _SHRINK, _TRIALS = 2.5, 12
@@ -38,20 +39,19 @@ def search(
     model: Derivatives,
     solution: Solution,
     constraints: Sequence[Penalised],
-    mild: Sequence[Array],
-    scale: Array,
-    cost_unit: Array,
+    units: Units,
     longest: Array,
 ) -> Outcome:
-    """Backtrack from the share `longest`. `mild` holds each constraint's penalty in the merit."""
+    """Backtrack from the share `longest`."""
     step, costates, nx = solution.step, solution.costates, program.nx
-    weights = MILD * cost_unit * len(costates) / scale[:nx] ** 2
+    scale, mild = units.scale, [_MILD * c.weight for c in constraints]
+    weights = _MILD * units.cost * len(costates) / scale[:nx] ** 2
     moves = [c.rows.change(c.jacobian, step) for c in constraints]
     # The rows are shifted by what the subproblem leaves of their violation, so that its step is
     # the least point of the merit's model.
     offsets = [
-        c.offset + c.outside(move) * (c.rho / rho - 1)
-        for c, move, rho in zip(constraints, moves, mild, strict=True)
+        c.offset + dual * (1 / rho - 1 / c.rho)
+        for c, dual, rho in zip(constraints, solution.duals, mild, strict=True)
     ]
 
     def penalties(defect: Array, changes: Sequence[Array]) -> Array:

@@ -16,8 +16,8 @@ from ucenter_ros.solver import lanes
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.problem import Problem
 from ucenter_ros.solver.refinement import sweeps
-from ucenter_ros.solver.refinement.newton import ranges, unit
 from ucenter_ros.solver.refinement.program import Derivatives, Program
+from ucenter_ros.solver.refinement.units import LEAST_SCALE, ranges
 from ucenter_ros.solver.result import Result, Status
 from ucenter_ros.solver.scales import found
 from ucenter_ros.solver.terms import terms
@@ -93,7 +93,7 @@ class _System:
 
     def __init__(self, program: Program, z: Array, duals: list[Array]) -> None:
         self._rows, values = program.rows, [rows.value(z) for rows in program.rows]
-        scale = jnp.maximum(ranges(z, program.nx), found(program.instance)[:, 0, 0] / 10)
+        scale = jnp.maximum(ranges(z, program.nx), found(program.instance)[:, 0, 0] * LEAST_SCALE)
 
         def factored(last: Any, _: None) -> tuple[Any, None]:
             """The Hessian needs the costates, and they come from a first factorisation."""
@@ -106,7 +106,7 @@ class _System:
             for rows, c, value, dual in zip(
                 self._rows, model.jacobians, values, duals, strict=True
             ):
-                rho = _RHO * cost_unit / unit(rows, c, value, jnp.broadcast_to(scale, z.shape)) ** 2
+                rho = _RHO * cost_unit / rows.unit(c, value, scale) ** 2
                 slope = rows.slope(value, dual / rho, rho)
                 firm = _firmness(slope, rows.separate)
                 held = firm * slope if rows.separate else sweeps.product(firm, slope)

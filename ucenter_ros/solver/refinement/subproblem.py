@@ -13,6 +13,7 @@ from jax import Array, lax
 from ucenter_ros.solver.refinement import sweeps
 from ucenter_ros.solver.refinement.program import Derivatives
 from ucenter_ros.solver.refinement.rows import Rows
+from ucenter_ros.solver.refinement.units import Units
 
 _ROUNDS = 20
 _HALVINGS, _SHORTEST = 9, -20.0  # of the search over log2 of the length, and where it begins
@@ -28,6 +29,8 @@ class Penalised(NamedTuple):
     value: Array
     offset: Array  # multiplier / rho
     rho: Array
+    unit: Array  # the size of a large change in each row
+    weight: Array  # the rho of a penalty of 1
 
     def outside(self, change: Any) -> Array:
         """For this change in the rows. Times rho, it is the new multiplier."""
@@ -43,6 +46,7 @@ class Solution(NamedTuple):
 
     step: Array
     costates: Array
+    duals: list[Array]
     damping: Array  # raised until there was a minimum
     begun: Array  # whether the step meets the linearised dynamics
     exact: Array
@@ -54,10 +58,10 @@ def solve(
     defect: Array,
     constraints: Sequence[Penalised],
     damping: Array,
-    metric: Array,
-    negligible: Array,
+    units: Units,
 ) -> Solution:
-    """Minimise with damping * metric added to the Hessian's diagonal."""
+    """Minimise with damping added to the Hessian's diagonal."""
+    metric, negligible = units.metric, 1e-9 * units.cost
     identity = jnp.eye(len(metric), dtype=defect.dtype)
 
     def round_(old: Solution) -> Solution:
@@ -109,6 +113,7 @@ def solve(
         return Solution(
             step=jnp.where(found, old.step + length * direction, old.step),
             costates=jnp.where(found, costates, old.costates),
+            duals=[],
             damping=jnp.where(found, old.damping, jnp.maximum(4 * old.damping, LEAST_RISE)),
             begun=old.begun | found,
             exact=found & exact,
@@ -117,6 +122,8 @@ def solve(
 
     no = jnp.zeros((), bool)
     first = Solution(
-        jnp.zeros_like(model.gradient), jnp.zeros_like(defect), damping, no, no, jnp.int32(0)
+        jnp.zeros_like(model.gradient), jnp.zeros_like(defect), [], damping, no, no, jnp.int32(0)
     )
-    return lax.while_loop(lambda now: ~now.exact & (now.rounds < _ROUNDS), round_, first)
+    last = lax.while_loop(lambda now: ~now.exact & (now.rounds < _ROUNDS), round_, first)
+    duals = [c.rho * c.outside(c.rows.change(c.jacobian, last.step)) for c in constraints]
+    return last._replace(duals=duals)
