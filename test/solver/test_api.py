@@ -16,13 +16,16 @@ from ucenter_ros.solver import (
     BatchSolver,
     Box,
     Cone,
+    FreeTime,
     Goal,
     Inequality,
     Problem,
     Settings,
+    Soft,
     Status,
     WarmStart,
     control,
+    explain,
     fast_jit,
     solve,
     solve_batch,
@@ -81,18 +84,19 @@ def test_new_parameters_and_settings_compile_nothing():
 
 
 @pytest.mark.parametrize(
-    "changes, status",
+    "changes, status, named",
     [
-        ({"angle": np.nan}, Status.INVALID_INPUT),
-        ({"start": [np.inf, 0]}, Status.INVALID_INPUT),
-        ({"motor": -1}, Status.INVALID_INPUT),
-        ({"motor": 0.05}, Status.INFEASIBLE),
-        ({"weight": -1}, Status.NUMERICAL_FAILURE),
+        ({"angle": np.nan}, Status.INVALID_INPUT, "params['angle'] is NaN"),
+        ({"start": [np.inf, 0]}, Status.INVALID_INPUT, "start is inf at node 0, state[0]"),
+        ({"motor": -1}, Status.INVALID_INPUT, "cross or are NaN at node 0, control[0]"),
+        ({"motor": 0.05}, Status.INFEASIBLE, "goal is missed by 1.9 at node 20, state[0]"),
+        ({"weight": -1}, Status.NUMERICAL_FAILURE, "at the guess, cost is nan at node 0"),
     ],
 )
-def test_each_failure_has_its_status(changes, status):
+def test_each_failure_has_its_status_and_its_place(changes, status, named):
     result = solve(PENDULUM, case(**changes), SETTINGS)
     assert result.status == status and not result.success and status.message
+    assert named in explain(PENDULUM, case(**changes), result)
     if status != Status.INVALID_INPUT:
         assert abs(np.asarray(result.u)).max() <= case(**changes)["motor"]
 
@@ -146,6 +150,14 @@ def changed(**changes):
         (lambda: changed(constraints=[Cone(state[:], (1, 0), 20)]), "half_angle is 20.*radians"),
         (lambda: changed(constraints=Inequality(state[0], min, nodes=5, between=0.1)), "two nodes"),
         (lambda: changed(constraints=Inequality(state[0], min, nodes=-1, between=1)), "two nodes"),
+        (lambda: changed(constraints=Box(state[:], (0, 2), 1, name="rail")), "rail.*in entry 1"),
+        (lambda: changed(constraints=Box(state[0], soft=10.0)), r"such as Soft\("),
+        (lambda: changed(constraints=Box(state[0], soft=Soft(-1.0))), "prices of 0 or more"),
+        (lambda: FreeTime(1.0, 2.0), "lower <= guess"),
+        (lambda: RK4(min, 0.1, substeps=0), "substeps is 0"),
+        (lambda: solve(changed(constraints=Box(state[0], np.ones(7))), case()), "for each node"),
+        (lambda: solve(changed(cost=lambda x, u, k, p: np.ones(20)[k]), case()), "cost.*asarray"),
+        (lambda: solve(changed(cost=lambda x, u, k, p: None), case()), "cost is None"),
         (lambda: solve(changed(start=np.zeros(3)), case()), r"start has shape \(3,\)"),
         (lambda: solve(changed(cost=lambda x, u, k, p: x), case()), r"cost has shape \(2,\)"),
         (lambda: solve(PENDULUM, case(), Settings(method="ricatti")), "riccati"),

@@ -27,3 +27,13 @@ def test_the_manual(capsys):
     page = (ROOT / "docs/own-problem.md").read_text()
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     assert capsys.readouterr().out.split("\n")[:-1] == re.findall(r"print\(.*\)  # (.*)", page)
+
+
+def test_least_time():
+    result = runpy.run_path(str(ROOT / "examples/least_time.py"))["result"]
+    assert result.success and float(result.duration) == pytest.approx(1.0443, rel=2e-3)  # IPOPT's
+
+
+def test_learn_weights():
+    weights = runpy.run_path(str(ROOT / "examples/learn_weights.py"))["weights"]
+    assert weights == pytest.approx([4, 0.5], rel=0.03)

@@ -4,7 +4,19 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from ucenter_ros.solver import RK4, Box, Cone, Goal, Problem, Status, control, solve, state
+from ucenter_ros.solver import (
+    RK4,
+    Box,
+    Cone,
+    Goal,
+    Inequality,
+    Problem,
+    Settings,
+    Status,
+    control,
+    solve,
+    state,
+)
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -76,3 +88,28 @@ def test_steps_that_damping_keeps_small_have_not_settled():
     )
     result = solve(unicycle)
     assert result.success and result.cost < 6.2  # it creeps at first, at a cost of 83
+
+
+def test_a_dear_slack_does_not_hide_the_rest_of_the_cost():
+    cart = Problem(
+        states=2,
+        controls=2,
+        horizon=30,
+        dynamics=RK4(lambda x, u, k, p: jnp.stack([x[1], u[0]]), 0.1),
+        cost=lambda x, u, k, p: (x[0] - 3) ** 2 + 0.1 * u[0] ** 2 + p * u[1] ** 2,
+        start=np.zeros(2),
+        constraints=[
+            Box(control[:], (-1.0, 0.0), (1.0, np.inf)),
+            Inequality(state[1] + control[1], lambda y, k, p: y[0] - 1 - y[1]),
+        ],
+    )
+    for weight in (1e4, 1e5, 1e6):
+        result = solve(cart, weight)
+        assert result.success and float(result.cost) == pytest.approx(137.53, rel=1e-3)
+        assert result.residuals.stationarity <= 1e-3
+
+    early = solve(cart, 1e6, Settings(scp_iterations=5, attempts=1))
+    assert early.status == Status.FEASIBLE and not early.success
+    assert (
+        early.residuals.defect < 1e-3 and early.cost > 140 and early.residuals.stationarity > 0.05
+    )

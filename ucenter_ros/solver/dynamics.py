@@ -40,16 +40,30 @@ def linearize(instance: Instance, z: Array) -> tuple[Array, Array]:
     return _partway(x, slopes, (1.0,))[:, 0], _chain(instance, entries.T, dt)
 
 
+def in_halves(instance: Instance, z: Array) -> Array:
+    """The next states (nx, N, L) by RK4 steps of half the length."""
+    z, nx = z[:, None, :-1], instance.nx
+    if not _one_step(instance):
+        finer = functools.partial(instance.step, finer=2)
+        entries = scalars.evaluate(finer, z, *instance.data(instance.intervals))
+        return instance.stack(entries, len(instance.intervals))
+
+    def half(_: Array, x: Array) -> Array:
+        return _partway(x, _slopes(instance, jnp.concatenate([x, z[nx:]]), 0.5), (1.0,))
+
+    return lax.fori_loop(0, 2, half, z[:nx])[:, 0]
+
+
 def _one_step(instance: Instance) -> bool:
     """Whether an interval is one RK4 step, for which the code below is faster than JAX's own."""
     dynamics = instance.problem.dynamics
     return isinstance(dynamics, RK4) and dynamics.substeps == 1
 
 
-def _slopes(instance: Instance, z: Array) -> Array:
-    """The four stages' rates times dt, (4, nx, 1, N, L)."""
+def _slopes(instance: Instance, z: Array, share: float = 1.0) -> Array:
+    """The four stages' rates times this share of dt, (4, nx, 1, N, L)."""
     x, u, data = z[: instance.nx], z[instance.nx :], instance.data(instance.intervals)
-    dt = instance.per_lane(instance.dt)
+    dt = instance.per_lane(instance.dt) * share
 
     def stage(at: Array, reach: Array) -> tuple[Array, Array]:
         entries = scalars.evaluate(instance.rate, [*at, *u], *data)

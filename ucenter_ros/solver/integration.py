@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ucenter_ros.solver import lanes
+from ucenter_ros.solver import dynamics, lanes
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.problem import RK4
 
@@ -23,15 +23,11 @@ _SQUARINGS = 5
 
 def errors(instance: Instance, z: Array) -> Array:
     """How far each interval ends from where half the step would, (N, nx, L), over the range."""
-    nx, numbers = instance.nx, jnp.arange(instance.problem.horizon)
+    nx = instance.nx
     if not isinstance(instance.problem.dynamics, RK4):
-        return jnp.zeros((len(numbers), nx, instance.lanes), z.dtype)
-
-    def finer(p: Any, z: Array) -> Array:
-        return jax.vmap(lambda point, k: instance.step(point, k, p, finer=2))(z.T[:-1], numbers)
-
+        return jnp.zeros_like(z[:nx, 1:]).swapaxes(0, 1)
     size = jnp.maximum(jnp.ptp(z[:nx], axis=1), _LEAST_RANGE * instance.scale[:nx, 0])
-    return abs(instance.per_lane(finer, z) - z[:nx, 1:].swapaxes(0, 1)) / size
+    return abs(dynamics.in_halves(instance, z) - z[:nx, 1:]).swapaxes(0, 1) / size
 
 
 def too_wrong(errors: Array) -> Array:
@@ -42,15 +38,15 @@ def too_wrong(errors: Array) -> Array:
 
 def stiffness(instance: Instance, z: Array) -> Array:
     """The step in time constants of the fastest mode, at each interval: (N, L)."""
-    dynamics, nx = instance.problem.dynamics, instance.nx
+    rule, nx = instance.problem.dynamics, instance.nx
     numbers = jnp.arange(z.shape[1] - 1)
-    if not isinstance(dynamics, RK4):
+    if not isinstance(rule, RK4):
         return jnp.zeros((len(numbers), instance.lanes), z.dtype)
 
     def along(p: Any, z: Array, scale: Array) -> Array:
         def at(point: Array, k: Array) -> Array:
             matrix = jax.jacfwd(instance.rate)(point, k, p)[:, :nx] * scale.T / scale
-            return _spectral_radius(matrix * instance.dt(p) / dynamics.substeps)
+            return _spectral_radius(matrix * instance.dt(p) / rule.substeps)
 
         return jax.vmap(at)(z.T[:-1], numbers)
 

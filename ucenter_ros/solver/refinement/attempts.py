@@ -1,7 +1,8 @@
 """The refinement from one start after another, keeping the best plan.
 
-The first start is where SCP ended, and the others are the guesses. A problem that has shown itself
-not to be convex may have several minima, so there it goes on until two starts agree on the best.
+The first two starts are where SCP ended and the first guess; SCP's end goes first if it is nearly
+feasible. A problem that has shown itself not to be convex may have several minima, and takes both.
+The further guesses are for a problem that still has no feasible plan.
 """
 
 from typing import NamedTuple
@@ -15,15 +16,13 @@ from ucenter_ros.solver.refinement.newton import Checked, Iterate, Newton
 from ucenter_ros.solver.result import Status
 from ucenter_ros.solver.scp import RUNNING, SCP, Progress, recorded
 
-_AGREE = 5e-3  # of the cost
-_NEAR = 10  # tolerances, within which SCP's plan is good enough for its multipliers to count
+_NEAR = 30  # tolerances, within which SCP's plan is good enough for its multipliers to count
 
 
 class _Search(NamedTuple):
     best: Progress
     start: Array  # its number
     last_guess: Array
-    curved: Array
     sure: Array
 
 
@@ -31,14 +30,17 @@ def refine(scp: SCP, progress: Progress) -> Progress:
     """The end of SCP in one lane, taken further. Its iterations and history go on."""
     instance, newton = scp.instance, Newton(scp)
     starts = scp.settings.attempts + (scp.settings.attempts > 1)
+    good = progress.measures.error[0] <= _NEAR
+    continued = jnp.where(good | progress.warm[0], 0, 1)  # the start that goes on from SCP
 
     def attempt(old: _Search) -> _Search:
-        number, first = jnp.maximum(old.start - 1, 0)[None], old.start == 0
+        number = jnp.maximum(old.start - 1, 0)[None]
         own = guess(instance, number)
         repeated = (old.start > 1) & (own == old.last_guess).all()
-        z = jnp.where(first, progress.z, jnp.where(repeated, bowed(instance, own, number), own))
+        z = jnp.where(repeated, bowed(instance, own, number), own)
+        z = jnp.where(old.start == continued, progress.z, z)
         z = verify.bound_controls(instance, scp.terms, z)
-        near = first & (progress.measures.error[0] <= _NEAR)
+        near = good & (old.start == continued)
 
         def iterate(loop: tuple[Iterate, Progress]) -> tuple[Iterate, Progress]:
             new, checked = newton.iterate(loop[0])
@@ -49,15 +51,12 @@ def refine(scp: SCP, progress: Progress) -> Progress:
             iterate,
             (newton.begin(z, progress.duals, near), old.best),
         )
-        cost, earlier = best.measures.cost[0], old.best.measures.cost[0]
-        repeats = abs(last.cost - earlier) <= _AGREE * abs(cost)
-        repeats &= (old.best.status[0] == Status.SOLVED) & (last.status == Status.SOLVED)
-        curved = old.curved | last.curved
-        sure = (best.status[0] == Status.SOLVED) & (repeats | ~curved | progress.warm[0])
-        return _Search(best, old.start + 1, own, curved, sure)
+        solved = best.status[0] == Status.SOLVED
+        sure = solved & (~last.curved | progress.warm[0])
+        sure |= (old.start > 0) & (solved | (best.status[0] == Status.FEASIBLE))
+        return _Search(best, old.start + 1, own, sure)
 
-    no = jnp.zeros((), bool)
-    first = _Search(progress, jnp.int32(0), progress.z, no, no)
+    first = _Search(progress, jnp.int32(0), progress.z, jnp.zeros((), bool))
     best = lax.while_loop(lambda now: ~now.sure & (now.start < starts), attempt, first).best
     if best.history is None:
         return best

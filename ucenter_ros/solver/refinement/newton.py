@@ -43,7 +43,6 @@ class Iterate(NamedTuple):
     kinks: Array  # curvature (N + 1, n) that the cost showed over a step, and its Hessian lacks
     before: tuple[Array, Array]  # z and the cost's gradient, an iteration ago
     units: Units
-    cost: Array  # of the plan last checked
     least_violation: Array  # since the constraints last gave way
     blocked: Array
     refused: Array
@@ -87,7 +86,6 @@ class Newton:
             kinks=jnp.zeros_like(point.z),
             before=(point.z, jnp.zeros_like(point.z)),
             units=Units(self._scp.instance.scale[:, 0, 0], zero, zero, zero, zero),
-            cost=zero,
             least_violation=zero + jnp.inf,
             blocked=none,
             refused=none,
@@ -145,7 +143,6 @@ class Newton:
             kinks=kinks,
             before=(here.z, model.gradient),
             units=units,
-            cost=measures.cost[0],
             least_violation=jnp.where(
                 gained, jnp.where(stuck, gaps.violation, jnp.inf), old.least_violation
             ),

@@ -1,0 +1,60 @@
+"""Derivatives through `solve`, against finite differences of it."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from ucenter_ros.solver import (
+    RK4,
+    Ball,
+    Box,
+    Goal,
+    Inequality,
+    Problem,
+    Settings,
+    Soft,
+    control,
+    solve,
+    state,
+)
+
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
+# A puck with drag rounds a post. Every constraint is active, and a parameter enters each part.
+PUCK = Problem(
+    states=4,
+    controls=2,
+    horizon=12,
+    dynamics=RK4(lambda x, u, k, p: jnp.append(x[2:], u - p[0] * x[2:] ** 3), 0.25),
+    cost=lambda x, u, k, p: p[1] * (u**2).sum() + x[1] ** 2,
+    start=lambda p: jnp.zeros(4).at[1].set(p[2]),
+    goal=Goal(state[:], lambda p: jnp.zeros(4).at[0].set(p[3])),
+    constraints=[
+        Ball(control[:], lambda k, p: p[4]),
+        Inequality(state[:2], lambda r, k, p: p[5] - jnp.linalg.norm(r - jnp.array([1.5, -0.2]))),
+        Box(state[2], upper=lambda k, p: p[6]),
+        Box(state[3], lower=-0.1, soft=Soft(quadratic=lambda k, p: p[7])),
+    ],
+)
+USUAL = np.array([0.1, 0.5, 0.1, 3.0, 1.75, 0.6, 1.45, 2.0], np.float32)
+
+
+def test_gradients_agree_with_finite_differences_at_active_constraints():
+    @jax.jit
+    def with_gradients(p):
+        def figures(p):
+            result = solve(PUCK, p, Settings(stationarity=1e-4))
+            return jnp.stack([result.cost, (result.x**2).sum() + result.u[3, 1]]), result
+
+        return figures(p), jax.jacrev(figures, has_aux=True)(p)[0]
+
+    (_, result), gradients = with_gradients(USUAL)
+    assert result.success and all(abs(dual).max() > 1e-2 for dual in result.duals)
+    for number, step in enumerate(4e-3 * np.diag(np.maximum(USUAL, 0.5))):
+        more, less = (with_gradients(USUAL + sign * step)[0][0] for sign in (1, -1))
+        expected = np.asarray(more - less) / (2 * step[number])
+        assert np.asarray(gradients[:, number]) == pytest.approx(expected, rel=0.01, abs=3e-3)
+
+    (_, hopeless), gradients = with_gradients(USUAL * np.array([1, 1, 1, 9, 1, 1, 1, 1], "f"))
+    assert not hopeless.success and np.isnan(gradients).all()
