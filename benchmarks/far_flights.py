@@ -76,8 +76,13 @@ def ipopt() -> ca.Function:
 
 def optimum(solver: ca.Function, case: dict[str, Any]) -> float:
     """IPOPT's cost from a straight line at hover thrust, or NaN."""
-    vehicle, sphere = case["vehicle"], (case["obstacles"] or [{"center": [1e3] * 3, "radius": 0}])[0]
-    guess = np.linspace([*case["start"], GRAVITY, 0, 0, 0], [*case["goal"], *LEVEL, GRAVITY, 0, 0, 0], HORIZON + 1)
+    vehicle, sphere = (
+        case["vehicle"],
+        (case["obstacles"] or [{"center": [1e3] * 3, "radius": 0}])[0],
+    )
+    guess = np.linspace(
+        [*case["start"], GRAVITY, 0, 0, 0], [*case["goal"], *LEVEL, GRAVITY, 0, 0, 0], HORIZON + 1
+    )
     spin = np.divide(vehicle["max_torque"], vehicle["inertia"])
     lower, upper = np.full_like(guess, -np.inf), np.full_like(guess, np.inf)
     lower[:, 13:], upper[:, 13:] = [0, *-spin], [vehicle["max_thrust"] / vehicle["mass"], *spin]

@@ -17,8 +17,15 @@ def rate(m, x, u):
 
 
 CASE = Case(
-    reference=REFERENCE, horizon=50, dt=0.02, start=[*START, 0], controls=4,
-    rate=free_time(rate, 50), terminal=lambda m, x: x[6], goal=dict(enumerate(END)),
-    u_bounds={0: (-1, 1), 1: (-1, 1), 2: (-1, 1), 3: (1, 30)}, x_bounds={0: (0, 5), 2: (0, np.pi)},
+    reference=REFERENCE,
+    horizon=50,
+    dt=0.02,
+    start=[*START, 0],
+    controls=4,
+    rate=free_time(rate, 50),
+    terminal=lambda m, x: x[6],
+    goal=dict(enumerate(END)),
+    u_bounds={0: (-1, 1), 1: (-1, 1), 2: (-1, 1), 3: (1, 30)},
+    x_bounds={0: (0, 5), 2: (0, np.pi)},
     guess=line([*START, 5], [*END, 5], [0, 0, 0, 5], 50),
 )

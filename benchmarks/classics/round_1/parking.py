@@ -13,7 +13,12 @@ def step(m, x, u, k):
 
 
 CASE = Case(
-    reference=REFERENCE, horizon=80, start=[-6.0, 2.0, 0.0, 1.0], controls=2, step=step,
+    reference=REFERENCE,
+    horizon=80,
+    start=[-6.0, 2.0, 0.0, 1.0],
+    controls=2,
+    step=step,
     cost=lambda m, x, u, k: 0.01 * (u**2).sum() + 0.001 * m.sqrt(x[:2] ** 2 + 0.01).sum(),
-    terminal=lambda m, x: m.sqrt(x**2 + 1e-4).sum(), u_bounds={0: (-0.5, 0.5), 1: (-2, 2)},
+    terminal=lambda m, x: m.sqrt(x**2 + 1e-4).sum(),
+    u_bounds={0: (-0.5, 0.5), 1: (-2, 2)},
 )

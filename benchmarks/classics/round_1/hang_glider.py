@@ -17,9 +17,16 @@ def rate(m, x, u):
 
 
 CASE = Case(
-    reference=REFERENCE, horizon=100, dt=0.01, start=[0.0, 1000.0, 13.23, -1.288, 0.0], controls=2,
-    rate=free_time(rate, 100), terminal=lambda m, x: -x[0], goal={1: 900.0, 2: 13.23, 3: -1.288},
+    reference=REFERENCE,
+    horizon=100,
+    dt=0.01,
+    start=[0.0, 1000.0, 13.23, -1.288, 0.0],
+    controls=2,
+    rate=free_time(rate, 100),
+    terminal=lambda m, x: -x[0],
+    goal={1: 900.0, 2: 13.23, 3: -1.288},
     u_bounds={0: (0, 1.4), 1: (50, 200)},
     guess=line([0, 1000, 13.23, -1.288, 100], [1250, 900, 13.23, -1.288, 100], [0.7, 100], 100),
-    state_scale=[1000.0, 100.0, 5.0, 2.0, 50.0], control_scale=[1.0, 50.0],
+    state_scale=[1000.0, 100.0, 5.0, 2.0, 50.0],
+    control_scale=[1.0, 50.0],
 )

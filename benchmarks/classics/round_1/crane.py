@@ -14,9 +14,15 @@ def rate(m, x, u, k):
 
 
 CASE = Case(
-    reference=REFERENCE, horizon=45, dt=0.2, start=[0.0, 22.0, 0.0, 0.0, -1.0, 0.0], controls=2, rate=rate,
+    reference=REFERENCE,
+    horizon=45,
+    dt=0.2,
+    start=[0.0, 22.0, 0.0, 0.0, -1.0, 0.0],
+    controls=2,
+    rate=rate,
     cost=lambda m, x, u, k: 0.1 * (x[2] ** 2 + x[5] ** 2),
     goal=dict(enumerate([10.0, 14.0, 0.0, 2.5, 0.0, 0.0])),
-    u_bounds={0: (-2.83374, 2.83374), 1: (-0.80865, 0.71265)}, x_bounds={3: (-2.5, 2.5), 4: (-1, 1)},
+    u_bounds={0: (-2.83374, 2.83374), 1: (-0.80865, 0.71265)},
+    x_bounds={3: (-2.5, 2.5), 4: (-1, 1)},
     state_scale=[10.0, 10.0, 0.1, 2.0, 1.0, 0.1],
 )

@@ -16,7 +16,15 @@ def rate(m, x, u, k):
 
 
 CASE = Case(
-    reference=REFERENCE, horizon=60, dt=5.0, start=[12.6, 13.0, 4.8, 4.9], controls=2, rate=rate,
+    reference=REFERENCE,
+    horizon=60,
+    dt=5.0,
+    start=[12.6, 13.0, 4.8, 4.9],
+    controls=2,
+    rate=rate,
     cost=lambda m, x, u, k: (x[0] - 16) ** 2 + (x[1] - 9) ** 2 + 0.01 * (u**2).sum(),
-    u_bounds={0: (0, 10), 1: (0, 10)}, x_bounds=dict.fromkeys(range(4), (0.5, 20)), state_scale=5.0, control_scale=5.0,
+    u_bounds={0: (0, 10), 1: (0, 10)},
+    x_bounds=dict.fromkeys(range(4), (0.5, 20)),
+    state_scale=5.0,
+    control_scale=5.0,
 )

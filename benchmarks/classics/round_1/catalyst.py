@@ -14,6 +14,13 @@ def rate(m, x, u, k):
 
 
 CASE = Case(
-    reference=REFERENCE, horizon=50, dt=0.02, start=[1.0, 0.0], controls=1, rate=rate,
-    terminal=lambda m, x: x[0] + x[1] - 1, u_bounds={0: (0, 1)}, state_scale=0.1,
+    reference=REFERENCE,
+    horizon=50,
+    dt=0.02,
+    start=[1.0, 0.0],
+    controls=1,
+    rate=rate,
+    terminal=lambda m, x: x[0] + x[1] - 1,
+    u_bounds={0: (0, 1)},
+    state_scale=0.1,
 )

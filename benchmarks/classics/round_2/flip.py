@@ -15,7 +15,15 @@ def rate(m, x, u):
 
 
 CASE = Case(
-    reference=REFERENCE, horizon=50, dt=0.02, start=[0.0] * 6, controls=3, rate=free_time(rate, 50),
-    terminal=lambda m, x: x[5], goal=dict(enumerate(END)), u_bounds={0: (1, 20), 1: (-10, 10), 2: (0.2, 5)},
-    guess=line([0, 0, 0, 0, 0, 2], [*END, 2], [9.81, 3, 2], 50), control_scale=[10.0, 10.0, 1.0],
+    reference=REFERENCE,
+    horizon=50,
+    dt=0.02,
+    start=[0.0] * 6,
+    controls=3,
+    rate=free_time(rate, 50),
+    terminal=lambda m, x: x[5],
+    goal=dict(enumerate(END)),
+    u_bounds={0: (1, 20), 1: (-10, 10), 2: (0.2, 5)},
+    guess=line([0, 0, 0, 0, 0, 2], [*END, 2], [9.81, 3, 2], 50),
+    control_scale=[10.0, 10.0, 1.0],
 )

@@ -15,9 +15,17 @@ def rate(m, x, u):
 
 
 CASE = Case(
-    reference=REFERENCE, horizon=50, dt=1 / 50, start=[0.0, 0.0, 1.0, 0.0], controls=2,
-    rate=free_time(rate, 50), terminal=lambda m, x: -x[0], goal={2: 0.6},
-    u_bounds={0: (0, 3.5), 1: (0.01, 1)}, x_bounds={0: (0, INF), 1: (0, INF), 2: (0.6, 1)},
+    reference=REFERENCE,
+    horizon=50,
+    dt=1 / 50,
+    start=[0.0, 0.0, 1.0, 0.0],
+    controls=2,
+    rate=free_time(rate, 50),
+    terminal=lambda m, x: -x[0],
+    goal={2: 0.6},
+    u_bounds={0: (0, 3.5), 1: (0.01, 1)},
+    x_bounds={0: (0, INF), 1: (0, INF), 2: (0.6, 1)},
     guess=line([0, 0, 1, 0.2], [0.01, 0.05, 0.6, 0.2], [1.75, 0.2], 50),
-    state_scale=[0.01, 0.1, 0.4, 0.2], control_scale=[3.5, 0.2],
+    state_scale=[0.01, 0.1, 0.4, 0.2],
+    control_scale=[3.5, 0.2],
 )
