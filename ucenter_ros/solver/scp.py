@@ -65,6 +65,7 @@ class SCP:
         # A control loop cannot pay for finding scales at every step, nor have them change.
         if scale is None and settings.scp_iterations > 1:
             scale = scales.found(instance)
+            scale = coupling.mean(scale) if coupling else scale
         if scale is not None:
             instance = instance.with_scale(scale)
         self.instance, self.coupling = instance, coupling
