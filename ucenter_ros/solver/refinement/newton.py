@@ -26,6 +26,7 @@ _UNDAMPED = 1e-2  # with more damping than this, a saddle would pass for a minim
 _RHO, _CONTROL_RHO = 1e5, 1e8  # the largest penalty, and that on the sets of the controls
 _RADIUS = 1e-3, 4.0
 _LINGERING = 10  # stationary iterations after which a slope too slight to leave counts as level
+_RELEASING = 4  # iterations between two cuts of multipliers that are too large
 _PATIENCE = 15  # iterations in which the largest penalty gains nothing, before "infeasible"
 _REFUSALS = 6  # searches in a row that find nothing, before giving up
 _BUDGET = 4  # iterations for each of `Settings.scp_iterations`
@@ -122,12 +123,13 @@ class Newton:
         at_rest = (solution.damping < _UNDAMPED) & ((length < 0.03) | (solution.damping < 1e-5))
         solved = stationary & (at_rest | (old.lingered >= _LINGERING))
         # How much it matters that the penalty lets the constraints give: 1 is all that may be.
-        give = jnp.maximum(gaps.give / tolerance, gaps.slackness / self._stationary)
+        give = jnp.maximum(gaps.give / tolerance, abs(gaps.slackness) / self._stationary)
         stuck = ~feasible & (old.rho >= _RHO) & (gaps.left > gaps.violation / 2)
         stuck &= gaps.give > tolerance / 4
         gained = ~stuck | (gaps.violation < 0.9 * old.least_violation)
         # Where the active rows are not independent, multipliers that have grown never fall again.
-        kept = jnp.where(feasible & (give > 1) & (old.rho >= _RHO) & (length < 0.01), 0.3, 1)
+        held = feasible & (gaps.slackness < -self._stationary) & (old.rho >= _RHO) & (length < 0.01)
+        kept = jnp.where(held & (old.iteration % _RELEASING == 0), 0.1, 1)
         share = taken * solution.exact
 
         new = Iterate(

@@ -17,7 +17,7 @@ class Gaps(NamedTuple):
     """The first two are shares of the cost, and the others the largest over the rows."""
 
     stationarity: Array  # what moving each entry by its scale could gain, to first order
-    slackness: Array  # the part of that which is `left`
+    slackness: Array  # what `left` takes off the cost; negative where rows are held too far in
     violation: Array  # in scaled units
     left: Array  # of the violation, after the subproblem's step
     give: Array  # the same in the units of the tolerance
@@ -35,8 +35,9 @@ def gaps(
     """The stationarity is infinite unless the subproblem was solved."""
     pairs = list(zip(constraints, solution.duals, earlier_duals, strict=True))
     left = [(dual - earlier) / c.rho for c, dual, earlier in pairs]
-    slackness = sum(abs(dual * rest).sum() for (_, dual, _), rest in zip(pairs, left, strict=True))
-    total = _unbalanced(here, model, solution, constraints, units) + slackness
+    # Rows that are not independent share their multipliers freely, so only the net worth counts.
+    slackness = sum((dual * rest).sum() for (_, dual, _), rest in zip(pairs, left, strict=True))
+    total = _unbalanced(here, model, solution, constraints, units) + abs(slackness)
     total += abs((solution.costates * here.defect).sum())
     # The least cost may be zero, and a cost may be zero everywhere.
     stake = jnp.maximum(verify.at_stake(cost, units.pull), 1e-6 * units.largest_cost)
