@@ -37,24 +37,23 @@ PUCK = Problem(
         Box(state[3], lower=-0.1, soft=Soft(quadratic=lambda k, p: p[7])),
     ],
 )
-USUAL = np.array([0.1, 0.5, 0.1, 3.0, 1.75, 0.6, 1.45, 2.0], np.float32)
+USUAL = np.array([0.1, 0.5, 0.1, 3.0, 1.75, 0.6, 1.45, 2.0])
 
 
-def test_gradients_agree_with_finite_differences_at_active_constraints():
-    @jax.jit
-    def with_gradients(p):
-        def figures(p):
-            result = solve(PUCK, p, Settings(stationarity=1e-4))
-            return jnp.stack([result.cost, (result.x**2).sum() + result.u[3, 1]]), result
+def test_gradients_agree_with_finite_differences_at_active_constraints(float64):
+    def figures(p):
+        result = solve(PUCK, p, Settings(stationarity=1e-9, tolerance=1e-9))
+        values = jnp.stack([result.cost, (result.x**2).sum() + result.u[3, 1]])
+        return values, (values, result)
 
-        return figures(p), jax.jacrev(figures, has_aux=True)(p)[0]
-
-    (_, result), gradients = with_gradients(USUAL)
+    with_gradients = jax.jit(jax.jacrev(figures, has_aux=True))
+    gradients, (_, result) = with_gradients(USUAL)
     assert result.success and all(abs(dual).max() > 1e-2 for dual in result.duals)
-    for number, step in enumerate(4e-3 * np.diag(np.maximum(USUAL, 0.5))):
-        more, less = (with_gradients(USUAL + sign * step)[0][0] for sign in (1, -1))
-        expected = np.asarray(more - less) / (2 * step[number])
-        assert np.asarray(gradients[:, number]) == pytest.approx(expected, rel=0.01, abs=3e-3)
+    more, less = (
+        np.array([with_gradients(USUAL + step)[1][0] for step in sign * 1e-4 * np.eye(len(USUAL))])
+        for sign in (1, -1)
+    )
+    assert np.asarray(gradients).T == pytest.approx((more - less) / 2e-4, rel=0.01, abs=1e-4)
 
-    (_, hopeless), gradients = with_gradients(USUAL * np.array([1, 1, 1, 9, 1, 1, 1, 1], "f"))
+    gradients, (_, hopeless) = with_gradients(USUAL * [1, 1, 1, 9, 1, 1, 1, 1])
     assert not hopeless.success and np.isnan(gradients).all()

@@ -21,17 +21,20 @@ def finish(scp: SCP, progress: Progress) -> Result:
 
 
 def _step_checked(scp: SCP, progress: Progress) -> Progress:
-    """A feasible plan is compared with shorter steps. Of a failure, only the start is any use."""
+    """A feasible plan is compared with shorter steps. If in doubt, RK4 must also be stable."""
     instance, status = scp.instance, progress.status
     feasible = (status == Status.SOLVED) | (status == Status.FEASIBLE)
     errors = integration.errors(instance, progress.z)
 
+    error = jnp.where(feasible, lanes.largest(errors), jnp.nan)
+
     def unstable() -> Array:
         return (integration.stiffness(instance, progress.z[:, :2]) > integration.UNSTABLE).any()
 
-    failed = ~feasible[0] & (status[0] != Status.INVALID_INPUT)
-    too_long = lax.cond(failed, unstable, lambda: (integration.too_wrong(errors) & feasible).any())
+    doubtful = (~(error <= integration.DOUBTFUL) & (status != Status.INVALID_INPUT)).any()
+    too_long = lax.cond(doubtful, unstable, lambda: jnp.zeros((), bool))
+    too_long |= (integration.too_wrong(errors) & feasible).any()
     return progress._replace(
         status=jnp.where(too_long, int(Status.STEP_TOO_LONG), status),
-        integration=jnp.where(feasible, lanes.largest(errors), jnp.nan),
+        integration=error,
     )

@@ -13,6 +13,7 @@ from ucenter_ros.solver import dynamics, lanes
 from ucenter_ros.solver.instance import Instance
 from ucenter_ros.solver.problem import RK4
 
+DOUBTFUL = 0.05  # an error, over the state's range, that instability may have caused
 UNSTABLE = 2.8  # a step of this many time constants makes RK4 grow what should decay
 
 _TOO_WRONG = 0.25  # of a state's range, in one interval
