@@ -32,6 +32,7 @@ def refine(scp: SCP, progress: Progress) -> Progress:
     starts = scp.settings.attempts + (scp.settings.attempts > 1)
     good = progress.measures.error[0] <= _NEAR
     continued = jnp.where(good | progress.warm[0], 0, 1)  # the start that goes on from SCP
+    swung = progress.damping[0] > scp.settings.damping  # SCP met curvature that it lacks
 
     def attempt(old: _Search) -> _Search:
         number = jnp.maximum(old.start - 1, 0)[None]
@@ -52,7 +53,7 @@ def refine(scp: SCP, progress: Progress) -> Progress:
             (newton.begin(z, progress.duals, near), old.best),
         )
         solved = best.status[0] == Status.SOLVED
-        sure = solved & (~last.curved | progress.warm[0])
+        sure = solved & (~(last.curved | swung) | progress.warm[0])
         sure |= (old.start > 0) & (solved | (best.status[0] == Status.FEASIBLE))
         return _Search(best, old.start + 1, own, sure)
 
