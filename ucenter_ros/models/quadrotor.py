@@ -118,12 +118,12 @@ def settings(method: str = "auto") -> Settings:
     if Settings(method=method).resolved().method == "consensus":
         return Settings(
             method="consensus", admm_iterations=45, relaxation=1.75, rho=1.0, rho_final=17.0,
-            rho_steps=4, damping=0.1, optimality=0.02, back_off=10.0, stationarity=0.7,
+            rho_steps=4, damping=0.1, optimality=0.02, back_off=10.0, stationarity=0.6,
             refine_after=20,
         )  # fmt: skip
     return Settings(
         method="riccati", admm_iterations=5, rho=6.0, damping=0.04, optimality=0.02, back_off=12.0,
-        stationarity=0.7, refine_after=30,
+        stationarity=0.6, refine_after=30,
     )  # fmt: skip
 
 

@@ -27,7 +27,8 @@ def errors(instance: Instance, z: Array) -> Array:
     nx = instance.nx
     if not isinstance(instance.problem.dynamics, RK4):
         return jnp.zeros_like(z[:nx, 1:]).swapaxes(0, 1)
-    size = jnp.maximum(jnp.ptp(z[:nx], axis=1), _LEAST_RANGE * instance.scale[:nx, 0])
+    low, high = lanes.extremes(z[:nx])
+    size = jnp.maximum(high - low, _LEAST_RANGE * instance.scale[:nx])[:, 0]
     return abs(dynamics.in_halves(instance, z) - z[:nx, 1:]).swapaxes(0, 1) / size
 
 

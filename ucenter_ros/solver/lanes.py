@@ -93,6 +93,16 @@ def largest(values: Array) -> Array:
     return _by_axis(values, -np.inf, lambda a, b: lax.select(a > b, a, b))
 
 
+def extremes(values: Array) -> tuple[Array, Array]:
+    """The least and the largest over the nodes, (entries, 1, L), in a form that XLA vectorises."""
+
+    def most(values: Array) -> Array:
+        start = np.array(-np.inf, values.dtype)
+        return lax.reduce(values, start, lambda a, b: lax.select(a > b, a, b), (1,))[:, None]
+
+    return -most(-values), most(values)
+
+
 def summed(values: Array) -> Array:
     """The sum in each lane."""
     return _by_axis(values, 0, lambda a, b: a - (-b))

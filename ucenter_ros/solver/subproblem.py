@@ -124,7 +124,8 @@ def propose(
     # The subproblem balances gradient + H step against its multipliers, so H step is what they
     # leave unbalanced of the gradient itself.
     curved = hessian.times(solution.step)
-    scale = jnp.maximum(instance.scale, jnp.ptp(z[:, :-1], axis=1, keepdims=True))
+    low, high = lanes.extremes(z[:, :-1])
+    scale = jnp.maximum(instance.scale, high - low)
     return Proposal(
         solution,
         gain=lanes.summed(solution.step * curved) / 2,

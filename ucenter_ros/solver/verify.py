@@ -105,7 +105,7 @@ def _allowed(settings: Settings, scale: Array, size: Array, value: Any = 0) -> A
 
 def _sizes(z: Array) -> Array:
     """How large each entry gets, (n, 1, L)."""
-    low, high = z.min(axis=1, keepdims=True), z.max(axis=1, keepdims=True)
+    low, high = lanes.extremes(z)
     return jnp.minimum(jnp.maximum(-low, high), _OFFSET * (high - low))
 
 

@@ -26,6 +26,7 @@ _UNDAMPED = 1e-2  # with more damping than this, a saddle would pass for a minim
 _RHO, _CONTROL_RHO = 1e5, 1e8  # the largest penalty, and that on the sets of the controls
 _RADIUS = 1e-3, 4.0
 _LINGERING = 10  # stationary iterations after which a slope too slight to leave counts as level
+_GIVE = 0.3  # of the tolerances, by which the penalty may let the constraints give
 _RELEASING = 4  # iterations between two cuts of multipliers that are too large
 _PATIENCE = 15  # iterations in which the largest penalty gains nothing, before "infeasible"
 _REFUSALS = 6  # searches in a row that find nothing, before giving up
@@ -38,6 +39,7 @@ class Iterate(NamedTuple):
     point: Point
     costates: Array
     duals: list[Array]
+    centres: list[Array]  # the multipliers in the augmented Lagrangian
     damping: Array
     rho: Array
     radius: Array
@@ -77,10 +79,12 @@ class Newton:
         point = self._program.evaluate(z[..., 0].T)
         damping, rho = jnp.where(near, *jnp.array([_WARM, _COLD], z.dtype))
         zero, none = jnp.zeros_like(rho), jnp.int32(0)
+        known = [jnp.where(near, dual[..., 0].T, 0) for dual in duals[: len(point.values)]]
         return Iterate(
             point=point,
             costates=jnp.zeros_like(point.defect),
-            duals=[jnp.where(near, dual[..., 0].T, 0) for dual in duals[: len(point.values)]],
+            duals=known,
+            centres=known,
             damping=damping,
             rho=rho,
             radius=zero + 1,
@@ -110,7 +114,7 @@ class Newton:
         constraints = self._penalised(old, model, bulges, units)
         solution = subproblem.solve(model, here.defect, constraints, old.damping, units)
         gaps = optimality.gaps(
-            here, model, solution, constraints, old.duals, units, measures.cost[0]
+            here, model, solution, constraints, old.centres, units, measures.cost[0]
         )
         length = abs(solution.step / units.scale).max()
         longest = jnp.minimum(1, old.radius / length)
@@ -135,9 +139,11 @@ class Newton:
         new = Iterate(
             point=lanes.choose(taken > 0, found.point, here),
             costates=old.costates + taken * (solution.costates - old.costates),
-            duals=[
-                kept * jnp.where(share > 0, own + share * (dual - own), own)
-                for dual, own in zip(solution.duals, old.duals, strict=True)
+            duals=_towards(old.duals, solution.duals, share),
+            # Nearly dependent rows would keep the plan creeping, so centres that will do stay.
+            centres=[
+                kept * centre
+                for centre in _towards(old.centres, solution.duals, share * (give > _GIVE))
             ],
             damping=_next_damping(solution, found, taken),
             rho=_next_rho(old, solution, gaps, give, share, feasible),
@@ -176,7 +182,7 @@ class Newton:
         """Each constraint as the subproblem takes it."""
         constraints, z = [], old.point.z
         for rows, jacobian, value, dual, bulge in zip(
-            self._program.rows, model.jacobians, old.point.values, old.duals, bulges, strict=True
+            self._program.rows, model.jacobians, old.point.values, old.centres, bulges, strict=True
         ):
             unit = rows.unit(jacobian, value, units.scale)
             rho = jnp.minimum(old.rho, _RHO)
@@ -210,6 +216,10 @@ def _kinks(old: Iterate, model: Derivatives, scale: Array) -> Array:
     return jnp.maximum(old.kinks / 2, jnp.where(jumped, missing, 0))
 
 
+def _towards(old: list[Array], new: list[Array], share: Array) -> list[Array]:
+    return [jnp.where(share > 0, a + share * (b - a), a) for a, b in zip(old, new, strict=True)]
+
+
 def _next_damping(solution: Solution, found: search.Outcome, taken: Array) -> Array:
     """Less after a whole step that went as predicted, and more the shorter a step had to be."""
     damping, whole = solution.damping, taken > 0.999
@@ -229,7 +239,7 @@ def _next_rho(
     old: Iterate, solution: Solution, gaps: Gaps, give: Array, share: Array, feasible: Array
 ) -> Array:
     """More while the constraints give too much. Needlessly much, it drowns the cost's curvature."""
-    harder = (share > 0.3) & (gaps.left > gaps.violation / 4) & (give > 0.1)
+    harder = (share > 0.3) & (gaps.left > gaps.violation / 4) & (give > _GIVE)
     easier = (solution.damping > old.damping) & (give < 0.01)
     most = jnp.where(feasible, jnp.maximum(old.rho, _RHO), _CONTROL_RHO)
     return jnp.clip(old.rho * jnp.select([harder, easier], [4, 0.25], 1), _COLD[1], most)
