@@ -51,13 +51,19 @@ def identity(size: int, like: Array, batch: int = 2) -> Array:
     return jnp.asarray(np.eye(size).reshape(size, size, *[1] * batch), like.dtype)
 
 
-def inverse(matrix: Array, checked: bool = False) -> Array:
-    """The inverse of a small positive definite matrix, by Gauss-Jordan elimination.
+def inverse(matrix: Array) -> Array:
+    """The inverse of a small positive definite matrix."""
+    return eliminated(matrix, 0)
 
-    If `checked`, that of any other matrix is NaN.
+
+def eliminated(matrix: Array, first: int, checked: bool = False) -> Array:
+    """[[A, B], [C, D]] after Gauss-Jordan elimination of D, which begins at `first`.
+
+    That is [[A - B E C, -B E], [E C, E]], where E is the inverse of D. If `checked`, it is NaN
+    unless D is positive definite.
     """
     size = len(matrix)
-    for j in range(size):
+    for j in range(first, size):
         at = (np.arange(size) == j).reshape(size, *[1] * (matrix.ndim - 2))
         pivot = jnp.where(matrix[j, j] > 0, matrix[j, j], jnp.nan) if checked else matrix[j, j]
         row = jnp.where(at, 1, matrix[j]) / pivot

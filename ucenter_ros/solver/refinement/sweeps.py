@@ -43,9 +43,9 @@ def factor(hessian: Array, jacobian: Array, checked: bool = True) -> Factors:
     def back(ahead: Array, stage: tuple[Array, Array]) -> tuple[Array, Factors]:
         own, g = stage
         h = own + product(g, product(ahead, g))
-        inverse = lanes.inverse(h[nx:, nx:], checked)
-        gain = -product(inverse, h[nx:, :nx])
-        earlier = h[:nx, :nx] + product(h[nx:, :nx], gain)
+        # Through an explicit inverse, large penalties would cost the result its definiteness.
+        h = lanes.eliminated(h, nx, checked)
+        earlier, gain, inverse = h[:nx, :nx], -h[nx:, :nx], h[nx:, nx:]
         return (earlier + earlier.T) / 2, Factors(g, ahead, inverse, gain)
 
     return lax.scan(back, hessian[-1, :nx, :nx], (hessian[:-1], jacobian), reverse=True)[1]
