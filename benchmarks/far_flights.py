@@ -74,8 +74,8 @@ def ipopt() -> ca.Function:
     return ca.nlpsol("flight", "ipopt", program, {"print_time": False, "ipopt": options})
 
 
-def optimum(solver: ca.Function, case: dict[str, Any]) -> float:
-    """IPOPT's cost from a straight line at hover thrust, or NaN."""
+def optimum(solver: ca.Function, case: dict[str, Any]) -> tuple[float, float]:
+    """IPOPT's cost from a straight line, or NaN, and the error in its quaternion's length."""
     vehicle, sphere = (
         case["vehicle"],
         (case["obstacles"] or [{"center": [1e3] * 3, "radius": 0}])[0],
@@ -93,7 +93,8 @@ def optimum(solver: ca.Function, case: dict[str, Any]) -> float:
         x0=guess.ravel(), p=[*data, sphere["radius"]], lbx=lower.ravel(), ubx=upper.ravel(),
         lbg=0, ubg=np.r_[np.zeros(13 * HORIZON), np.full(HORIZON, np.inf)],
     )  # fmt: skip
-    return float(found["f"]) if solver.stats()["success"] else np.nan
+    lengths = np.linalg.norm(np.reshape(found["x"].full(), guess.shape)[:, 6:10], axis=1)
+    return float(found["f"]) if solver.stats()["success"] else np.nan, abs(lengths - 1).max()
 
 
 def main() -> None:
@@ -104,7 +105,7 @@ def main() -> None:
     options = parser.parse_args()
     rng, solver = np.random.default_rng(options.seed), ipopt()
     cases = [draw(rng) for _ in range(options.count)]
-    best = np.array([optimum(solver, case) for case in cases])
+    best, drift = np.array([optimum(solver, case) for case in cases]).T
     runtime.prepare("cpu")
     problems = {"model": "quadrotor", "horizon": HORIZON, "cases": cases}
     plans = Planner(options.method).solve(parse_problems(problems))
@@ -112,6 +113,8 @@ def main() -> None:
     ratio = np.where(plans.success, plans.cost / best, np.inf)[known]
     print(f"IPOPT solved {known.sum()} of {len(cases)}, and we {plans.success.sum()}")
     print(f"within 2% of its cost: {np.mean(ratio <= 1.02):.1%}; the worst is {ratio.max():.3f}")
+    sound = ratio[drift[known] < 0.01]
+    print(f"of the {len(sound)} whose quaternion keeps its length: {np.mean(sound <= 1.02):.1%}")
     print(f"{1e3 * plans.solve_seconds / len(cases):.1f} ms a plan")
 
 
