@@ -53,7 +53,7 @@ def test_gradients_agree_with_finite_differences_at_active_constraints(float64):
         np.array([with_gradients(USUAL + step)[1][0] for step in sign * 1e-4 * np.eye(len(USUAL))])
         for sign in (1, -1)
     )
-    assert np.asarray(gradients).T == pytest.approx((more - less) / 2e-4, rel=0.01, abs=1e-4)
+    assert np.asarray(gradients) == pytest.approx((more - less).T / 2e-4, rel=0.01, abs=1e-4)
 
     gradients, (_, hopeless) = with_gradients(USUAL * [1, 1, 1, 9, 1, 1, 1, 1])
     assert not hopeless.success and np.isnan(gradients).all()
