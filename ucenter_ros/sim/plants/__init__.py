@@ -1,7 +1,10 @@
 """The simulated vehicles. They share no code with the controller's model."""
 
+from dataclasses import replace
+
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.errors import InputError, nearest
+from ucenter_ros.models.layout import Z
 from ucenter_ros.sim.missions import Mission
 from ucenter_ros.sim.plants.base import Plant
 from ucenter_ros.sim.plants.ideal import IdealPlant
@@ -17,13 +20,19 @@ COMMANDS = ("wrench", "rates")
 def make_plant(
     name: str, mission: Mission, settings: Settings, seed: int = 0, command: str = "wrench"
 ) -> Plant:
-    """A plant by name, for the vehicle in the settings. The seed draws its flaws and noise."""
+    """A plant by name, for the vehicle in the settings. The seed draws its flaws and noise.
+
+    With `flight.start` at `ground`, it stands at z = 0 below the mission's start.
+    """
     if name not in PLANTS:
         raise InputError(f"unknown plant {name!r}; {nearest(name, PLANTS)}")
     if command not in COMMANDS:
         raise InputError(f"unknown kind of command {command!r}; {nearest(command, COMMANDS)}")
+    if grounded := settings.flight.start == "ground":
+        mission = replace(mission, start=mission.start.copy())
+        mission.start[Z] = 0.0
     if name == "ideal":
-        return IdealPlant(mission, settings.vehicle, command)
+        return IdealPlant(mission, settings.vehicle, command, grounded)
     if name == "rotors":
         return RotorsPlant(mission, settings.vehicle, command, Truth(seed=seed))
     return RotorPyPlant(mission, settings.vehicle, command, Flaws.drawn(seed))

@@ -4,17 +4,25 @@ import math
 
 import numpy as np
 
+from ucenter_ros.models.layout import ATTITUDE, Z
 from ucenter_ros.models.vehicle import GRAVITY, VehicleSettings
-from ucenter_ros.sim.missions import Mission
+from ucenter_ros.sim.missions import Mission, hover
 from ucenter_ros.sim.plants.base import RATE_GAIN, Plant
+from ucenter_ros.world import poses
 
 
 class IdealPlant(Plant):
-    """The rigid body that the `vehicle.*` parameters describe, with perfect sensors."""
+    """The rigid body that the `vehicle.*` parameters describe, with perfect sensors.
 
-    def __init__(self, mission: Mission, vehicle: VehicleSettings, command: str) -> None:
+    It has a ground, at z = 0, only if asked.
+    """
+
+    def __init__(
+        self, mission: Mission, vehicle: VehicleSettings, command: str, ground: bool = False
+    ) -> None:
         super().__init__(mission, vehicle, command)
-        self._acting = self._wrench
+        self._ground = ground
+        self._acting = self._wrench = self._wrench * (not ground)
         self._upper = np.array([vehicle.max_thrust, *vehicle.max_torque])
         self._lower = self._upper * (0, -1, -1, -1)
 
@@ -33,6 +41,8 @@ class IdealPlant(Plant):
         k4 = self._slope(x + dt * k3, mean, wind)
         self.state = x + dt / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
         self.state[6:10] /= np.linalg.norm(self.state[6:10])
+        if self._ground and self.state[Z] <= 0:
+            self.state = hover((*x[:Z], 0.0), poses.heading(x[ATTITUDE].tolist()))
 
     def _slope(self, state: np.ndarray, wrench: list[float], wind: list[float]) -> np.ndarray:
         vx, vy, vz, w, x, y, z, p, q, r = state[3:].tolist()

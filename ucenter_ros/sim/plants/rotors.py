@@ -46,7 +46,7 @@ class RotorsPlant(Plant):
         delay = usual if truth.delay is None else truth.delay
         super().__init__(mission, replace(vehicle, command_delay=delay), command)
         self.truth = truth
-        self.impact = 0.0  # m/s at which it last met the ground
+        self.impact = 0.0  # m/s; the hardest that it has met the ground
         self._rng = np.random.default_rng([truth.seed, 1, 3])
         self._air = mission.wind.airflow(0.0)
         weight = truth.mass * vehicle.mass * GRAVITY
@@ -134,7 +134,7 @@ class RotorsPlant(Plant):
         if x[POSITION][-1] > self.truth.ground:
             return x
         if before[POSITION][-1] > self.truth.ground:
-            self.impact = math.hypot(*before[VELOCITY])
+            self.impact = max(self.impact, math.hypot(*before[VELOCITY]))
         half = poses.heading(before[ATTITUDE]) / 2
         place = [*before[POSITION][:-1], self.truth.ground]
         return [*place, 0.0, 0.0, 0.0, math.cos(half), 0.0, 0.0, math.sin(half), 0.0, 0.0, 0.0]
