@@ -15,6 +15,7 @@ from ucenter_ros.mpc import program
 from ucenter_ros.mpc.robust import RobustMPC
 from ucenter_ros.mpc.settings import MPCSettings
 from ucenter_ros.parameters.declare import updated
+from ucenter_ros.sim.campaign import Run
 from ucenter_ros.sim.loop import fly
 from ucenter_ros.sim.missions import Mission, hover, mission, solids
 from ucenter_ros.sim.plants.rotorpy import Flaws, RotorPyPlant
@@ -150,3 +151,9 @@ def test_scenarios_beyond_the_limits_do_not_drag_a_hover_away(limit):
 def test_a_low_speed_limit_is_flown():
     flight = flown(trip((5, 0, 2), 3), {"limits.speed": 0.3})
     assert 0.23 < flight.state[-1, 3] < 0.3
+
+
+def test_simulate_takes_off_from_the_ground():
+    settings = updated(Settings(), {"flight.start": "ground", "supervisor.max_rate": 25})
+    flight = Run("dodge", settings, duration=4.0).fly()
+    assert flight.state[0, 2] == 0 and flight.wrench[0, 0] < 1 and flight.state[-1, 2] > 1.4

@@ -13,7 +13,7 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from visualization_msgs.msg import MarkerArray
 
 from ucenter_ros.control import messages
-from ucenter_ros.control.settings import Settings
+from ucenter_ros.control.settings import FlightSettings, Settings
 from ucenter_ros.models.vehicle import VehicleSettings
 from ucenter_ros.nodes import outbound, process
 from ucenter_ros.nodes.managed import declare_group
@@ -37,7 +37,8 @@ class SimNode(Node):
     def __init__(self) -> None:
         super().__init__("ucenter_sim")
         self._sim = sim = updated(SimSettings(), declare_group(self, SimSettings))
-        settings = updated(Settings(), declare_group(self, VehicleSettings, "vehicle."))
+        airframe = declare_group(self, VehicleSettings, "vehicle.")
+        settings = updated(Settings(), airframe | declare_group(self, FlightSettings, "flight."))
         self._mission = shown_by(mission(sim.mission, sim.seed), sim.sensor)
         self._plant = make_plant(sim.plant, self._mission, settings, sim.seed, sim.command)
         self._stamp = 1_000_000_000 if sim.lockstep else time.time_ns()

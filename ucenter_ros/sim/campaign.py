@@ -6,14 +6,20 @@ import multiprocessing
 import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ucenter_ros import runtime
 from ucenter_ros.control.settings import Settings
+from ucenter_ros.control.types import Phase
 from ucenter_ros.sim.missions import Mission, mission, shown_by
 from ucenter_ros.sim.record import Flight
+
+if TYPE_CHECKING:
+    from ucenter_ros.control.supervisor import Supervisor
+
+_TAKE_OFF_SECONDS = 6.0  # more for a mission that starts on the ground
 
 
 class Run(NamedTuple):
@@ -33,8 +39,17 @@ class Run(NamedTuple):
         from ucenter_ros.sim.loop import fly  # JAX, once `runtime.prepare` has run
 
         world = shown_by(self.world or mission(self.mission, self.seed), self.sensor)
-        world = dataclasses.replace(world, duration=self.duration or world.duration)
-        return fly(world, self.settings, self.plant, self.seed, self.command, linger=self.linger)
+        grounded = self.settings.flight.start == "ground"
+        duration = self.duration or world.duration + grounded * _TAKE_OFF_SECONDS
+        return fly(
+            dataclasses.replace(world, duration=duration), self.settings, self.plant, self.seed,
+            self.command, linger=self.linger, watch=_take_off if grounded else None,
+        )  # fmt: skip
+
+
+def _take_off(time: float, supervisor: "Supervisor") -> None:
+    if time < 1 and supervisor.phase is Phase.GROUNDED:
+        supervisor.request("takeoff", time)
 
 
 class Score(NamedTuple):
