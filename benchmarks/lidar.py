@@ -32,11 +32,12 @@ def fly(sim, metres, seconds):
     from ucenter_ros.nodes.demo.harness import harness
     from ucenter_ros.nodes.demo.recorder import TRUTH
     from ucenter_ros.nodes.demo.trial import Trial
+    from ucenter_ros.nodes.sim import LATCHED
 
     with tempfile.TemporaryDirectory() as folder, harness(Path(folder)) as ros:
         trial = Trial(ros, sim, updated(Settings(), FAST), pictures=False)
         recorder, memory, start = trial.recorder, {}, trial.mission.start[:3]
-        goals = ros.create_publisher(PoseStamped, "goal", 1)
+        goals = ros.create_publisher(PoseStamped, "goal", LATCHED)
         trial.controller.transition("activate")
         ros.wait(lambda: recorder.elapsed > 0.2)
         if not trial.mission.sensor:  # at the same speed

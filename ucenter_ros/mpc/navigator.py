@@ -20,6 +20,7 @@ from ucenter_ros.world.search.space import (
     ROOM,
     SNUG,
     Departure,
+    Solids,
     binned,
     passing,
     probe,
@@ -53,6 +54,7 @@ class Navigator(Copyable):
     def __init__(self, times: np.ndarray, settings: Tuning, errands: Errands) -> None:
         self._times, self._routing = times, Routing(errands)
         self._traffic = Traffic(times)
+        self._solids: Solids
         self._no_walls = walls.no_walls(len(times) - 1, settings.mpc.half_spaces)
         self.restart()
         self.retune(settings)

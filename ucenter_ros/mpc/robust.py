@@ -56,7 +56,8 @@ class RobustMPC(Copyable):
         self._times = settings.mpc.dt * np.arange(settings.mpc.horizon + 2)
         self._guidance = Guidance(self._times, settings)
         self.navigator = Navigator(self._times, settings, errands or Errands())
-        self._standing = Samples(*np.zeros((3, len(self._times), 3)), 0 * self._times)
+        still = np.zeros((len(self._times), 3))
+        self._standing = Samples(still, still, still, 0 * self._times)
         self._wander = traffic.wander(self._times[:-1])
         self._ground = NO_OBSTACLES, np.zeros(3), NO_OBSTACLES
         self.estimator = Estimator(settings.vehicle, settings.observer)

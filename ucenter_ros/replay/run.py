@@ -58,13 +58,12 @@ def replay(
         goal, thrust_tolerance=thrust_tolerance, torque_tolerance=torque_tolerance, skip=skip
     )
     protect(out, bag, baseline, None if isinstance(params, Settings) else params)
+    asked: dict[str, str | None]
     asked = {**(topics or {}), **({} if goal is None else dict.fromkeys(_TARGETS, NONE))}
     with ExitStack() as stack:
         opened = stack.enter_context(open_recording(bag))
         if not (settings.map.enabled or _has_journal(opened)):  # spare their decoding
-            asked = dict.fromkeys(SCANS, NONE) | {
-                role: name for role, name in asked.items() if name
-            }
+            asked |= {role: asked.get(role) or NONE for role in SCANS}
         choice = choose(opened, asked)
         timeline = Timeline(opened, choice)
         summary = Summary(choice.names, warnings=opened.warnings)

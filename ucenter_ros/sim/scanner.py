@@ -30,7 +30,7 @@ class Scanner:
             return []
         period, mission = round(1e9 / self._sensor.rate), self._mission
         self._due = max(self._due, stamp - period // 2) + period
-        origin, axes = poses.arrays((state[POSITION], state[ATTITUDE]))
+        origin, axes = poses.arrays((state[POSITION].tolist(), state[ATTITUDE].tolist()))
         world = mission.obstacles_at(time), mission.cubes, None if mission.cubes else 0.0
 
         def look(directions: np.ndarray, furthest: float) -> np.ndarray:

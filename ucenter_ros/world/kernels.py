@@ -11,12 +11,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from ucenter_ros.runtime.cache import cache_fault, cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Point = tuple[float, float, float]
+# Given a plain constant, Numba would compile a helper once more, for that value alone.
+index = cast(Callable[[int], int], np.int64)
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # Numba notices only a change of a kernel's own file, and kernels of other files call into these.

@@ -134,7 +134,7 @@ class TransformBuffer:
 
     def is_fixed(self, frame: str, odometry: str) -> bool:
         """Whether static links alone tie a frame to the odometry's, or to one above that."""
-        above, passed = self._lineage(odometry), set()
+        above, passed = self._lineage(odometry), set[str]()
         while frame not in above | passed and frame in self._static:
             passed.add(frame)
             frame = self._static[frame].parent

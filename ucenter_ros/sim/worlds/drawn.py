@@ -43,6 +43,7 @@ def floor_plan(seed: int) -> Scene:
     rng = np.random.default_rng([seed, 14])
     lines = [np.append(0, rng.uniform(*_ROOM_SIDES, count).cumsum()) for count in _ROOMS]
     doors = _spanning_tree(rng)
+    boxes: list[tuple[tuple[float, ...], ...]]
     boxes = [((0, 0, _CEILING), (lines[0][-1], lines[1][-1], _CEILING + _WALL))]
     for across, along in ((0, 1), (1, 0)):
         for i, line in enumerate(lines[across]):

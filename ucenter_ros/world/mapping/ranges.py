@@ -117,8 +117,8 @@ class Depth(NamedTuple):
         if self.encoding not in _ENCODINGS:
             raise InputError(f"has the encoding '{self.encoding[:40]}', not 16UC1 or 32FC1")
         if not 0 < self.height * self.width <= MAX_PIXELS:
-            pixels = f"{self.width} x {self.height} pixels"
-            raise InputError(f"has {pixels}, but must have from 1 to {MAX_PIXELS:,}")
+            size = f"{self.width} x {self.height} pixels"
+            raise InputError(f"has {size}, but must have from 1 to {MAX_PIXELS:,}")
         kind = np.dtype((">" if self.big_endian else "<") + _ENCODINGS[self.encoding])
         data = np.frombuffer(self.data, np.uint8)
         step = _row_step(len(data), self.height, self.width * kind.itemsize, self.step)

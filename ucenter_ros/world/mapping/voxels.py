@@ -77,10 +77,10 @@ def marked(lists: tuple[Voxels, ...], position: np.ndarray, reach: float) -> Mar
     shift, rotation = poses.arrays(first.pose)
     centre = (position - shift) @ rotation
     extent = np.array([[low[:, axis].min(), high[:, axis].max()] for axis in range(3)]).T
-    window, half = _window(extent, (centre - origin) / side, 2 * reach / side + 4)
+    window, radius = _window(extent, (centre - origin) / side, 2 * reach / side + 4)
     field = distance_field(low, high, window, side, reach)
     whole = (window == extent).all()
-    serves = np.full(3, math.inf if whole else half * side / 3)
+    serves = np.full(3, math.inf if whole else radius * side / 3)
     return Marked(field.placed(origin, np.eye(3)), lists, reach, centre, serves)
 
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from ucenter_ros.world.kernels import kernel, row_of
+from ucenter_ros.world.kernels import index, kernel, row_of
 from ucenter_ros.world.search.lattice import GIVE
 from ucenter_ros.world.search.space import ROOM, ROOM_COST, SNUG, SNUG_COST, Space, leg_cost, probe
 
@@ -116,7 +116,7 @@ def _shorten(space: Space, points: np.ndarray, spent: np.ndarray, kept: np.ndarr
         spent[n + 1] = spent[n] + leg_cost(
             space, row_of(points, n), row_of(points, n + 1), math.inf
         )
-    corner = np.int64(0)
+    corner = index(0)
     kept[0] = True
     while corner < last:
         reached, tried, misses = corner + 1, corner + 1, 0

@@ -15,6 +15,7 @@ from ucenter_ros.world.kernels import (
     apart,
     as_point,
     helper,
+    index,
     kernel,
     put_row,
     row_of,
@@ -87,8 +88,8 @@ def _search(
 ) -> tuple[int, int, int]:  # fmt: skip
     """The last node, the `Ending`'s value, and the number of nodes."""
     values, links, start = graph.values, graph.links, space.departure.start
-    count = waiting = np.int64(1)
-    nearest, least = np.int64(0), math.inf
+    count = waiting = index(1)
+    nearest, least = index(0), math.inf
     put_row(values, nearest, start)
     values[0, _PASSAGE], values[0, _SURFACE] = gaps(space, start)
     values[0, _COST] = graph.ranks[0] = graph.queue[0] = 0
@@ -126,7 +127,7 @@ def _search(
                 links[count, _CLOSED] = passage < needed(space, place)
                 graph.table[slot] = count
                 count += 1
-            other = np.int64(graph.table[slot])
+            other = index(graph.table[slot])
             if links[other, _CLOSED]:
                 continue
             cost = _cost_through(space, values, node, other)
@@ -188,7 +189,7 @@ def _slot(graph: _Graph, cell: tuple[int, int, int]) -> int:
     """Where the table has the cell's node, or has room for it."""
     mask = len(graph.table) - 1
     slot = (cell[0] * 73856093 + cell[1] * 19349663 + cell[2] * 83492791) & mask
-    while graph.table[slot] >= 0 and row_of(graph.links, np.int64(graph.table[slot])) != cell:
+    while graph.table[slot] >= 0 and row_of(graph.links, index(graph.table[slot])) != cell:
         slot = (slot + 1) & mask
     return slot
 

@@ -12,6 +12,7 @@ from ucenter_ros.world.kernels import (
     between,
     dot,
     helper,
+    index,
     kernel,
     put_row,
     row_of,
@@ -70,8 +71,8 @@ def rejoining(points: np.ndarray, position: np.ndarray) -> np.ndarray:
 def way_ahead(space: Space, points: np.ndarray, length: float) -> Way:
     """Sample a route that starts at the vehicle, for this length at most."""
     samples = np.empty((math.ceil(length / STRIDE) + 2, 4))
-    count, *found = _sample(space, points, samples)
-    return Way(samples[:count], *found)
+    count, sampled, clear, seen, tight = _sample(space, points, samples)
+    return Way(samples[:count], sampled, clear, seen, tight)
 
 
 def places(space: Space, way: Way, pace: Pace, dt: float, nodes: int) -> np.ndarray:
@@ -91,8 +92,8 @@ def standoff(margin: float) -> float:
 @kernel
 def _foot(points: np.ndarray, position: Point) -> int:
     """The leg with the nearest point, whose start is moved there."""
-    left = 1.5 * apart(position, row_of(points, np.int64(0))) + 0.2
-    leg, foot, least = np.int64(0), row_of(points, np.int64(0)), math.inf
+    left = 1.5 * apart(position, row_of(points, index(0))) + 0.2
+    leg, foot, least = index(0), row_of(points, index(0)), math.inf
     for n in range(len(points) - 1):
         a, b = row_of(points, n), row_of(points, n + 1)
         ahead = dot(towards(a, b), shifted(position, a, -1.0))
@@ -108,7 +109,7 @@ def _foot(points: np.ndarray, position: Point) -> int:
 
 @kernel
 def _bend(points: np.ndarray, position: Point) -> None:
-    last = row_of(points, np.int64(0))
+    last = row_of(points, index(0))
     offset, arc = shifted(position, last, -1.0), 0.0
     for n in range(len(points) - 1):
         arc += apart(last, row_of(points, n))
@@ -125,7 +126,7 @@ def _sample(
     """Fill `samples`. Returns their count, and the other fields of a `Way`."""
     clear = seen = math.inf
     short = standoff(space.margin)
-    leg, begun, arc, tight = np.int64(0), 0.0, 0.0, False
+    leg, begun, arc, tight = index(0), 0.0, 0.0, False
     for n in range(len(samples)):
         a, b = row_of(points, leg), row_of(points, leg + 1)
         while begun + apart(a, b) < n * STRIDE and leg + 2 < len(points):
@@ -178,7 +179,7 @@ def _travel(
             speed = min(speed, math.sqrt(_CORNERING * pace.acceleration * radius))
         speeds[n] = onward = min(speed, pace.speed)
 
-    first = row_of(samples, np.int64(0))
+    first = row_of(samples, index(0))
     speed, arc = max(dot(velocity, towards(first, row_of(samples, min(last, 6)))), 0.0), 0.0
     for node in range(len(found)):
         n = min(int(arc / STRIDE), max(last - 1, 0))

@@ -12,6 +12,7 @@ from ucenter_ros.world.kernels import (
     between,
     dot,
     helper,
+    index,
     kernel,
     put_row,
     row_of,
@@ -122,7 +123,7 @@ def _foot(field: Field, probe: Point, point: Point) -> Point:
 def _keep_nearest(near: np.ndarray, found: np.ndarray) -> None:
     """`near` has one more column, the distance, which is spoilt."""
     for row in range(len(found)):
-        best, least = np.int64(-1), math.inf
+        best, least = index(-1), math.inf
         for n in range(len(near)):
             if near[n, COLUMNS] < least:
                 best, least = n, near[n, COLUMNS]
