@@ -201,7 +201,7 @@ def test_a_path_goes_round_the_markers(ros, node):
         return not path([0, 0, 2]).poses
 
     ros.wait(heard)
-    times, positions, yaws, frame = messages.path(path([5, 0, 2], frame=""))
+    times, positions, yaws, frame = messages.path(path([5, 0, 2], frame=""))[:4]
     assert frame == "map"
     np.testing.assert_allclose(yaws[[0, -1]], [0, np.pi / 2], atol=0.05)
     np.testing.assert_allclose(np.diff(times), 5 / 40, atol=1e-5)
