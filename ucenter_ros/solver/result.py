@@ -106,7 +106,8 @@ class WarmStart(NamedTuple):
             early, late = (lax.dynamic_slice_in_dim(held, whole + j, count, axis) for j in (0, 1))
             return early + (place - whole).astype(values.dtype) * (late - early)
 
-        return WarmStart(*jax.tree.map(later, self[:3]), self.duration)
+        x, u, duals = jax.tree.map(later, (self.x, self.u, self.duals))
+        return WarmStart(x, u, duals, self.duration)
 
 
 class Result(NamedTuple):
