@@ -183,8 +183,10 @@ def _check_soft(constraint: Constraint, sampled: bool) -> None:
         raise InputError(f"soft is {soft!r}; expected prices, such as Soft(linear=100.0)")
     if sampled or constraint.penalty is not None:
         raise InputError("soft= cannot go with between= or penalty=, which mean that it must hold")
-    prices = [price for price in (soft.linear, soft.quadratic) if isinstance(price, Real)]
-    if not all(0 <= float(price) < math.inf for price in prices) or prices == [0, 0]:
+    prices: list[Any] = [
+        price for price in (soft.linear, soft.quadratic) if isinstance(price, Real)
+    ]
+    if not all(0 <= price < math.inf for price in prices) or prices == [0, 0]:
         raise InputError(f"{soft} needs finite prices of 0 or more, and one above 0")
 
 
