@@ -60,7 +60,8 @@ def explain(problem: Problem, params: Any, result: Result) -> str:
         details = _violated(jax.device_get(_violations(problem, params, plan)))
     elif status == Status.STEP_TOO_LONG or not result.residuals.integration <= _COARSE:
         feasible = status != Status.STEP_TOO_LONG or np.isfinite(result.residuals.integration)
-        details = _coarse(problem, *jax.device_get(_steps(problem, params, plan)), feasible)
+        errors, stiffness = jax.device_get(_steps(problem, params, plan))
+        details = _coarse(problem, errors, stiffness, feasible)
     text = "; ".join(details)
     return ". ".join([status.message, *([text[0].upper() + text[1:]] if text else [])])
 

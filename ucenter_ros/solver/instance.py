@@ -119,7 +119,7 @@ class Instance:
                 slope = dt * self.rate(jnp.concatenate([x + reach * slope, u]), k, p)
                 return (slope, change + weight * slope), None
 
-            rules = np.array([REACH, WEIGHT], self.dtype).T
+            rules: Any = np.array([REACH, WEIGHT], self.dtype).T
             return x + lax.scan(stage, (jnp.zeros_like(x),) * 2, rules)[0][1], None
 
         x = z[: self.nx]

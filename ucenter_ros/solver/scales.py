@@ -78,7 +78,7 @@ def _gains(instance: Instance, z: Array, p: Any) -> Array:
         span = jnp.concatenate([jax.jacfwd(instance.step)(point, k, p), held])
         return lax.fori_loop(0, round(math.log2(horizon / 4)), doubled, (span, abs(span)))[1]
 
-    nodes = np.array([horizon // 5, horizon // 2])
+    nodes: Any = np.array([horizon // 5, horizon // 2])
     gains = jax.vmap(at)(z.T[nodes], nodes).max(axis=0)
     return jnp.where(jnp.isfinite(gains) & ~np.eye(n, dtype=bool), gains, 0)
 

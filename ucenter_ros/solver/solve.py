@@ -185,7 +185,7 @@ def _cold_start(
 @functools.partial(fast_jit, static_argnums=0)
 def _linearize(problem: Problem, params: Any, x: Array, u: Array) -> tuple[Array, Array, Array]:
     instance = Instance(problem, lanes.one(params), 1)
-    z = instance.point(*lanes.one((x, u)), None).at[: problem.states, 0, 0].set(x[0])
+    z = instance.point(lanes.one(x), lanes.one(u), None).at[: problem.states, 0, 0].set(x[0])
     following, jacobian = (jnp.moveaxis(a[..., 0], -1, 0) for a in dynamics.linearize(instance, z))
     nx, first = problem.states, instance.nx
     return (

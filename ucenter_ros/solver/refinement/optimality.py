@@ -36,7 +36,9 @@ def gaps(
     pairs = list(zip(constraints, solution.duals, earlier_duals, strict=True))
     left = [(dual - earlier) / c.rho for c, dual, earlier in pairs]
     # Rows that are not independent share their multipliers freely, so only the net worth counts.
-    slackness = sum((dual * rest).sum() for (_, dual, _), rest in zip(pairs, left, strict=True))
+    slackness: Any = sum(
+        (dual * rest).sum() for (_, dual, _), rest in zip(pairs, left, strict=True)
+    )
     total = _unbalanced(here, model, solution, constraints, units) + abs(slackness)
     total += abs((solution.costates * here.defect).sum())
     # The least cost may be zero, and a cost may be zero everywhere.
