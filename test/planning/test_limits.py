@@ -66,7 +66,18 @@ def test_without_limits_the_summary_warns_of_the_ground_and_the_tilt(plan):
 
 def test_a_dive_that_needs_to_turn_over_is_not_solved_under_a_tilt_limit(plan):
     code, printed = plan(flights(DOWN | {"duration": 3.0}, limits={"tilt": 0.7}))
-    assert code == 1 and "solved 0 of 1" in printed
+    assert code == 1 and "case 0: infeasible: the goal is missed by" in printed
+
+
+def test_a_step_that_is_too_long_says_what_to_change(plan, tmp_path):
+    slow = {"start": [0, 0, 1], "goal": [20, 0, 1]}
+    spinning = slow | {"start": [0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 8, 0, 0], "goal": [5, 0, 1]}
+    code, printed = plan(flights(slow | {"duration": 300}, spinning, slow, floor=-1000))
+    assert code == 1 and "case 0: step too long: raise `horizon` to" in printed
+    assert "1 plan flies in steps that are off by up to" in printed and "(case 1); raise" in printed
+    plans = np.load(tmp_path / "plans.npz")
+    assert list(plans["status_names"][plans["status"]]) == ["step too long", "solved", "solved"]
+    assert (np.diff(plans["integration"]) < 0).all() and plans["stationarity"].shape == (3,)
 
 
 def test_a_case_beyond_its_limits_fails_alone_with_the_reason(planner):

@@ -39,6 +39,7 @@ def run(args: argparse.Namespace) -> int:
     runtime.prepare("cpu" if args.ray else args.device)
 
     from ucenter_ros.planning import cluster
+    from ucenter_ros.planning.cautions import shorter_steps
     from ucenter_ros.planning.dataset import MANIFEST, SURPLUS, open_dataset
     from ucenter_ros.planning.planner import Planner
     from ucenter_ros.planning.recipe import solve_shard
@@ -72,8 +73,13 @@ def run(args: argparse.Namespace) -> int:
     summary = dataset.summary()
     counts = ", ".join(f"{count} {name}" for name, count in summary["statuses"].items() if count)
     print(f"{summary['plans']} plans, {summary['success']:.2%} solved: {counts}")
-    for line in dataset.cautions.lines():
-        print(f"warning: {line}{'' if recipe.ranges else ' in a file of ranges'}")
+    horizon = None if recipe.source else recipe.horizon
+    for line in dataset.cautions.lines(horizon):
+        print(f"warning: {line}")
+    if recipe.dispersion is not None and dataset.cautions.counts.keys() - {"step"}:
+        print("The benchmark's cases have no limits: to set some, draw from a file of ranges.")
+    if summary["statuses"].get("step too long"):
+        print(f"step too long: {shorter_steps(horizon)}")
     if workers:
         print(f"Ray workers used: {len(workers)}")
     print(f"wrote {printable(args.out / MANIFEST)} and {len(recipe.shards)} shards")

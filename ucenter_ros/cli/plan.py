@@ -36,14 +36,14 @@ def run(args: argparse.Namespace) -> int:
     runtime.prepare(args.device)
 
     from ucenter_ros.planning.planner import Planner
-    from ucenter_ros.planning.plans import write_arrays
+    from ucenter_ros.planning.plans import LISTED, write_arrays
     from ucenter_ros.planning.problem_file import read_problems
 
     batch = read_problems(args.problems, args.params, args.node)
     for path in filter(None, (args.out, picture)):
         check_writable(path)
     with progress_bar(len(batch), args.quiet) as bar:
-        plans = Planner(args.method, args.workers).solve(batch, bar.update)
+        plans = Planner(args.method, args.workers).solve(batch, bar.update, explained=LISTED)
     with atomic_write(args.out) as file:
         write_arrays(file, batch, plans.arrays() | {"solve_seconds": plans.solve_seconds})
     print(plans.summary())

@@ -58,13 +58,32 @@ def problem(horizon: int = 40) -> Problem:
         x, u = free.guess(p._replace(obstacles=_with_spheres_round_boxes(p)), attempt)
         return x.at[:, POSITION].set(x[:, POSITION].clip(p.limits.fence_min, p.limits.fence_max)), u
 
+    low, high = (lambda k, p: p.limits.fence_min), (lambda k, p: p.limits.fence_max)
     limits = (
-        Box(state[POSITION], lambda k, p: p.limits.fence_min, lambda k, p: p.limits.fence_max),
-        Ball(state[VELOCITY], lambda k, p: jnp.minimum(p.limits.speed, _FASTEST)),
-        Ball(state[LEAN], lambda k, p: _largest_lean(p.limits.tilt)),
-        Box(state[RATES], lambda k, p: -p.limits.body_rate, lambda k, p: p.limits.body_rate),
-        Inequality(state[POSITION], _beyond_fence, between=BETWEEN_NODES - _BULGE),
-        Inequality(state[TRANSLATION], intrusion, each=lambda k, p: p.boxes, between=BETWEEN_NODES),
+        Box(state[POSITION], low, high, name="the fence"),
+        Ball(
+            state[VELOCITY], lambda k, p: jnp.minimum(p.limits.speed, _FASTEST), name="limits.speed"
+        ),
+        Ball(state[LEAN], lambda k, p: _largest_lean(p.limits.tilt), name="limits.tilt"),
+        Box(
+            state[RATES],
+            lambda k, p: -p.limits.body_rate,
+            lambda k, p: p.limits.body_rate,
+            name="limits.body_rate",
+        ),
+        Inequality(
+            state[POSITION],
+            _beyond_fence,
+            between=BETWEEN_NODES - _BULGE,
+            name="the fence between nodes",
+        ),
+        Inequality(
+            state[TRANSLATION],
+            intrusion,
+            each=lambda k, p: p.boxes,
+            between=BETWEEN_NODES,
+            name="the clearance of a box",
+        ),
     )
     return dataclasses.replace(free, constraints=(*free.constraints, *limits), guess=guess)
 

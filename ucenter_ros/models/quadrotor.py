@@ -104,8 +104,11 @@ def problem(horizon: int = 40) -> Problem:
                 control[:],
                 lambda k, p: jnp.append(0.0, -p.vehicle.max_torque),
                 lambda k, p: jnp.append(p.vehicle.max_thrust, p.vehicle.max_torque),
+                name="thrust or torque",
             ),
-            Inequality(state[:6], intrusion, each=_slots, between=BETWEEN_NODES),
+            Inequality(
+                state[:6], intrusion, each=_slots, between=BETWEEN_NODES, name="the clearance"
+            ),
         ),
         guess=functools.partial(_guess, horizon),
         state_scale=lambda p: _scales(p)[:13],

@@ -226,4 +226,6 @@ def read_response(response: Any, model: str) -> Plans:
         solve_seconds=response.solve_seconds,
         reasons=dict(zip(response.rejected, response.reasons, strict=True)),
         warnings=list(response.warnings),
+        stationarity=np.asarray(response.stationarity),
+        integration=np.asarray(response.integration),
     )

@@ -127,6 +127,8 @@ class DataSet:
             if not self.recipe.made(shard, arrays):
                 raise ValueError("other cases")
             statuses = arrays["status"]
+            if "integration" in arrays:
+                self.cautions.add_steps(arrays["integration"], arrays["success"], cases.start)
             if self.recipe.model == "quadrotor":
                 floor = arrays.get("limits.fence_min", np.full(3, -np.inf))[..., Z]
                 tilt = arrays.get("limits.tilt", np.inf)

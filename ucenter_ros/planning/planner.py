@@ -1,5 +1,6 @@
 """Solving batches: each case in its own shape, with a bounded cache of compiled shapes."""
 
+import operator
 import threading
 import time
 from collections import OrderedDict
@@ -16,11 +17,12 @@ from ucenter_ros.planning.cautions import Cautions
 from ucenter_ros.planning.faults import find_faults
 from ucenter_ros.planning.plans import Plans
 from ucenter_ros.planning.random_cases import random_batch
-from ucenter_ros.solver import BatchSolver
+from ucenter_ros.solver import BatchSolver, Status, explain
 
 # The solver works in float32, which cannot hold a millimetre at map coordinates. So a flight is
 # solved around the nearest point of a grid this wide, in metres.
 _GRID = 64.0
+_MISSED = (Status.INFEASIBLE, Status.ITERATION_LIMIT)
 
 
 class Planner:
@@ -54,10 +56,12 @@ class Planner:
         batch: Batch,
         progress: Callable[[int], object] = lambda count: None,
         least_slots: int = 0,
+        explained: int = 0,
     ) -> Plans:
         """Plans for every case. `progress` hears how many more are done, and may raise to stop.
 
         With `least_slots`, cases with few obstacles share a larger shape: slower, but compiled.
+        The first `explained` cases that miss a constraint get `details`, which takes a compilation.
         """
         plans = Plans.blank(batch)
         faults = find_faults(batch)
@@ -74,12 +78,11 @@ class Planner:
             result = solver.solve(params, progress=progress)
             plans.put(cases, Plans.of(result._replace(x=result.x + origin[:, None])))
             plans.solve_seconds += time.perf_counter() - began
-        if batch.model == "quadrotor":
-            p, cautions = batch.params, Cautions()
-            limits = p.limits or flight_limits.Limits()
-            floor = np.maximum(p.floor, limits.fence_min[..., Z])
-            cautions.add(plans.x, plans.success, floor, limits.tilt)
-            plans.warnings = cautions.lines()
+            for row in np.flatnonzero(np.isin(result.status, _MISSED)):
+                if len(plans.details) < explained:
+                    one = jax.tree.map(operator.itemgetter(row), (params, result))
+                    plans.details[int(cases[row])] = _where(explain(solver.problem, *one))
+        plans.warnings = _warnings(batch, plans)
         return plans
 
     def compile(self, shape: Shape) -> BatchSolver:
@@ -100,6 +103,23 @@ class Planner:
             while len(self._recent) > self._capacity:
                 self._recent.popitem(last=False)
         return solver
+
+
+def _where(explanation: str) -> str:
+    """Without the advice that comes first, which is for those who state a problem in Python."""
+    for status in _MISSED:
+        explanation = explanation.removeprefix(f"{status.message}. ")
+    return explanation[:1].lower() + explanation[1:]
+
+
+def _warnings(batch: Batch, plans: Plans) -> list[str]:
+    p, cautions = batch.params, Cautions()
+    cautions.add_steps(plans.integration, plans.success)
+    if batch.model == "quadrotor":
+        limits = p.limits or flight_limits.Limits()
+        floor = np.maximum(p.floor, limits.fence_min[..., Z])
+        cautions.add(plans.x, plans.success, floor, limits.tilt)
+    return cautions.lines(batch.horizon)
 
 
 def _example(model: str) -> Batch:

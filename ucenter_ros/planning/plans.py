@@ -7,15 +7,18 @@ import numpy as np
 
 from ucenter_ros.models import mars, quadrotor
 from ucenter_ros.planning.batch import MODELS, Batch
+from ucenter_ros.planning.cautions import shorter_steps
 from ucenter_ros.solver import Result, Status
 
 FORMAT_VERSION = 1
 RESIDUALS = ("defect", "boundary", "violation", "between")
+LISTED = 10  # unsolved cases that a summary names
+_FIGURES = ("stationarity", "integration")
 _RESIDUAL_TEXTS = (
     "it departs from the dynamics",
     "it misses the goal",
     "it violates a constraint",
-    "it cuts an obstacle between nodes",
+    "it cuts an obstacle or the fence between nodes",
 )
 
 
@@ -41,13 +44,17 @@ class Plans:
     solve_seconds: float = 0.0  # without compilation
     reasons: dict[int, str] = field(default_factory=dict)  # why a case was refused, by its index
     warnings: list[str] = field(default_factory=list)  # about plans that are solved
+    stationarity: Any = None  # (B,) how far each plan is from optimal
+    integration: Any = None  # (B,) the error of one step, as a share of a state's range
+    details: dict[int, str] = field(default_factory=dict)  # where some unsolved cases fall short
 
     @classmethod
     def of(cls, result: Result) -> "Plans":
         """From the result of a `BatchSolver`."""
         residuals = np.stack([getattr(result.residuals, name) for name in RESIDUALS], axis=1)
         status = result.status.astype(np.uint8)
-        return cls(result.x, result.u, status, result.cost, result.iterations, residuals)
+        figures = {name: getattr(result.residuals, name) for name in _FIGURES}
+        return cls(result.x, result.u, status, result.cost, result.iterations, residuals, **figures)
 
     @classmethod
     def blank(cls, batch: Batch) -> "Plans":
@@ -60,6 +67,8 @@ class Plans:
             cost=np.full(count, np.nan),
             iterations=np.zeros(count, np.int32),
             residuals=np.full((count, len(RESIDUALS)), np.nan),
+            stationarity=np.full(count, np.nan),
+            integration=np.full(count, np.nan),
         )
 
     @property
@@ -69,8 +78,8 @@ class Plans:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The arrays that have one row per case, by their stored names."""
-        names = ("x", "u", "success", "status", "cost", "iterations", "residuals")
-        return {name: getattr(self, name) for name in names}
+        names = ("x", "u", "success", "status", "cost", "iterations", "residuals", *_FIGURES)
+        return {name: values for name in names if (values := getattr(self, name)) is not None}
 
     def put(self, cases: np.ndarray, answers: "Plans") -> None:
         """Fill in the rows of these cases."""
@@ -83,13 +92,19 @@ class Plans:
         status = status_name(self.status[case])
         if case in self.reasons:
             return f"{status}: {self.reasons[case]}"
+        if case in self.details:
+            return f"{status}: {self.details[case]}"
+        if self.status[case] == Status.STEP_TOO_LONG:
+            return f"{status}: {shorter_steps(self.u.shape[1], self.integration[case])}"
+        if self.status[case] == Status.FEASIBLE:
+            return f"{status}: it holds every constraint, but is not shown to be optimal"
         residuals = self.residuals[case]
         if self.success[case] or not np.isfinite(residuals).all():
             return status
         worst = np.argmax(residuals - [0, 0, 0, quadrotor.BETWEEN_NODES])
         return f"{status}: {_RESIDUAL_TEXTS[worst]} by {residuals[worst]:.2g}"
 
-    def summary(self, listed: int = 10) -> str:
+    def summary(self, listed: int = LISTED) -> str:
         """How many are solved, a line for each of the first few that are not, and warnings."""
         unsolved = np.flatnonzero(~self.success)
         lines = [f"solved {len(self.status) - len(unsolved)} of {len(self.status)}"]
