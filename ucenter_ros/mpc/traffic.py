@@ -26,7 +26,7 @@ _NEAREST = 16  # movers
 _SLOWER = np.array([0.6, 0.3, 0.0])  # shares of the reference's pace
 _BEARINGS, _SPEEDS = 14, (0.35, 0.65, 1.0)  # of the fan, the second as shares of the cruise
 _SWERVE = 1.4  # times the pace's acceleration
-_COMFORT = 1.3  # times the wander at which a mover begins to cost
+_COMFORT = 2.0  # times the wander at which a mover begins to cost
 _RISK, _FORESIGHT = 40.0, 1.0  # m of way that a collision is worth now, and s in which that fades
 _LOYALTY = 0.25  # m of way that keeping to the last choice is worth, for each m/s
 
