@@ -154,7 +154,7 @@ def merged(sections: list[Section]) -> list[Section]:
 
 def as_rcl_text(sections: list[Section]) -> str:
     """These sections in the narrow YAML that rcl parses, without what no parameter can hold."""
-    lines = []
+    lines: list[str] = []
     for pattern, entries in merged(sections):
         if pattern == "/**" and lines:
             pattern = "/**/**"  # the same, but rcl does not move it up to join an earlier `-p`
