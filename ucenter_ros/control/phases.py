@@ -268,8 +268,7 @@ class Phases(Copyable):
         if begins:
             self._thrust = max(step.lift * step.estimator.scale[THRUST], step.idle)
         if self._sink.rate < -step.settings.flight.landing_speed - 0.3:
-            step.estimator.lift_off(step.estimator.steady.gain)
-            self._enter(_Stage.DESCENT)
+            self._enter(_Stage.DESCENT)  # what bore it was the air, as the observer has found
         elif self._after(2 * _CUT_SECONDS):
             step.targets.clear()
             self._enter(_Stage.GROUNDED)
