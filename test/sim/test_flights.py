@@ -155,5 +155,5 @@ def test_a_low_speed_limit_is_flown():
 
 def test_simulate_takes_off_from_the_ground():
     settings = updated(Settings(), {"flight.start": "ground", "supervisor.max_rate": 25})
-    flight = Run("dodge", settings, duration=4.0).fly()
+    flight = Run("crosswind", settings, duration=4.5).fly()
     assert flight.state[0, 2] == 0 and flight.wrench[0, 0] < 1 and flight.state[-1, 2] > 1.4

@@ -20,7 +20,7 @@ from ucenter_ros.nodes.managed import declare_group
 from ucenter_ros.nodes.sim_sensor import SimSensor
 from ucenter_ros.parameters.declare import updated
 from ucenter_ros.sim.missions import mission, shown_by
-from ucenter_ros.sim.plants import make_plant
+from ucenter_ros.sim.plants import make_plant, placed
 from ucenter_ros.sim.settings import SimSettings
 
 FRAME, BODY = "map", "base_link"
@@ -39,7 +39,7 @@ class SimNode(Node):
         self._sim = sim = updated(SimSettings(), declare_group(self, SimSettings))
         airframe = declare_group(self, VehicleSettings, "vehicle.")
         settings = updated(Settings(), airframe | declare_group(self, FlightSettings, "flight."))
-        self._mission = shown_by(mission(sim.mission, sim.seed), sim.sensor)
+        self._mission = placed(shown_by(mission(sim.mission, sim.seed), sim.sensor), settings)
         self._plant = make_plant(sim.plant, self._mission, settings, sim.seed, sim.command)
         self._stamp = 1_000_000_000 if sim.lockstep else time.time_ns()
         self._flying = False

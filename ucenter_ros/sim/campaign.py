@@ -14,6 +14,7 @@ from ucenter_ros import runtime
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.types import Phase
 from ucenter_ros.sim.missions import Mission, mission, shown_by
+from ucenter_ros.sim.plants import placed
 from ucenter_ros.sim.record import Flight
 
 if TYPE_CHECKING:
@@ -42,8 +43,9 @@ class Run(NamedTuple):
         grounded = self.settings.flight.start == "ground"
         duration = self.duration or world.duration + grounded * _TAKE_OFF_SECONDS
         return fly(
-            dataclasses.replace(world, duration=duration), self.settings, self.plant, self.seed,
-            self.command, linger=self.linger, watch=_take_off if grounded else None,
+            placed(dataclasses.replace(world, duration=duration), self.settings), self.settings,
+            self.plant, self.seed, self.command,
+            linger=self.linger, watch=_take_off if grounded else None,
         )  # fmt: skip
 
 
