@@ -82,7 +82,11 @@ def test_every_flag_and_parameter_is_still_there(surface, capsys):
 def test_its_problem_file_gives_plans_with_the_same_arrays(release):
     assert ucenter("plan", release / "flights.yaml", "--out", release / "new.npz") == 0
     old, new = np.load(release / "plans.npz"), np.load(release / "new.npz")
-    assert {key: new[key].shape for key in old} == {key: old[key].shape for key in old}
+    for key in old:
+        if key.endswith("_names"):  # a legend may grow, but each code keeps its meaning
+            assert list(new[key][: len(old[key])]) == list(old[key])
+        else:
+            assert new[key].shape == old[key].shape
 
 
 def test_its_data_set_is_extended_as_it_is(release):
