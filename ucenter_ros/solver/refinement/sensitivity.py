@@ -70,7 +70,9 @@ def _derivative(problem: Problem, primals: Any, tangents: Any) -> Any:
         return moved, gradient, point.defect, outside
 
     start, *changes = jax.jvp(conditions, (params,), (tangents[0],))[1]
-    step = system.solve(*changes)
+    # The solve is linear, so it is its own derivative. JAX 0.6.2 transposes only a scan that it
+    # has differentiated.
+    step = jax.jvp(system.solve, jax.tree.map(jnp.zeros_like, changes), changes)[1]
 
     def cost(params: Any, z: Array) -> Array:
         return _program(problem, params).total_cost(z)
