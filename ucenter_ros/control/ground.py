@@ -20,9 +20,8 @@ class Sink(Copyable):
     def __init__(self) -> None:
         self.rate = 0.0
 
-    def update(self, climb: float, dt: float) -> float:
+    def update(self, climb: float, dt: float) -> None:
         self.rate += (climb - self.rate) * -math.expm1(-dt / _SMOOTHING)
-        return self.rate
 
 
 class Ramp(Copyable):

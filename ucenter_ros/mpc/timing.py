@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import expm
 
 from ucenter_ros.mpc.targets import TimedPath
+from ucenter_ros.world.search import band
 
 STREAM_TIMEOUT = 0.5  # s without a point, after which the last one is a goal
 _DENSE = 0.55  # s; poses further apart are the corners of straight legs
@@ -39,7 +40,7 @@ def with_velocities(path: TimedPath) -> TimedPath:
 
 
 def length(path: TimedPath) -> float:
-    return float(np.linalg.norm(np.diff(path.positions, axis=0), axis=1).sum())
+    return float(band.arcs(path.positions)[-1])
 
 
 def retimed(
@@ -52,13 +53,15 @@ def retimed(
     """The path's shape from the vehicle on, at `pace`, a speed and an acceleration."""
     places, arcs = _spaced(path.positions)
     yaws = (
-        None if path.yaws is None else np.interp(arcs, _arcs(path.positions), np.unwrap(path.yaws))
+        None
+        if path.yaws is None
+        else np.interp(arcs, band.arcs(path.positions), np.unwrap(path.yaws))
     )
     first = _joining(places, position)
     corners = np.vstack([position, places[first:]])
     places, arcs = _spaced(corners)
     if yaws is not None:
-        yaws = np.interp(arcs, _arcs(corners), np.append(yaws[first], yaws[first:]))
+        yaws = np.interp(arcs, band.arcs(corners), np.append(yaws[first], yaws[first:]))
     (fastest, acceleration), step = pace, max(arcs[1], 1e-6)
 
     padded = np.pad(places, ((_BEND, _BEND), (0, 0)), mode="reflect", reflect_type="odd")
@@ -129,13 +132,9 @@ def _to_rest() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return later[:, 0, 1:], later[:, 1, 1:], later[:, 2, 1:]
 
 
-def _arcs(corners: np.ndarray) -> np.ndarray:
-    return np.append(0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum())
-
-
 def _spaced(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Points evenly along the legs, and how far along each is."""
-    along = _arcs(corners)
+    along = band.arcs(corners)
     arcs = np.linspace(0, along[-1], min(int(along[-1] / _SPACING) + 3, _MOST_POINTS))
     return np.column_stack([np.interp(arcs, along, axis) for axis in corners.T]), arcs
 
