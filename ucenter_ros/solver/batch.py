@@ -28,6 +28,7 @@ class _Program(NamedTuple):
     work: Callable[..., tuple[queue.Lanes, queue.Finished]]
     settings: Settings
     idle: queue.Lanes
+    shapes: Result
 
 
 class BatchSolver:
@@ -73,7 +74,8 @@ class BatchSolver:
         workers = min(self.workers, -(-count // self.settings.lanes))
         chunks = self._chunks(count, workers)
         lock, stop = threading.Lock(), threading.Event()
-        results: list[Result] = []
+        leaves = jax.tree.leaves(programs[0].shapes)
+        rows = np.empty((count, sum(leaf.size for leaf in leaves)), leaves[0].dtype)
 
         def take() -> range | None:
             with lock:
@@ -82,10 +84,10 @@ class BatchSolver:
         def run(worker: int) -> None:
             try:
                 for finished in self._feed(programs[worker % len(programs)], inputs, take):
+                    rows[finished.cases[: finished.size]] = finished.rows[: finished.size]
                     with lock:
                         if stop.is_set():
                             return
-                        results[:] = [_store(results[0] if results else None, finished, count)]
                         if progress is not None and finished.size:
                             progress(int(finished.size))
             except BaseException:
@@ -97,7 +99,7 @@ class BatchSolver:
             run(0)
             for other in others:
                 other.result()
-        return results[0]
+        return queue.unpacked(rows, programs[0].shapes)
 
     def _chunks(self, count: int, workers: int) -> Iterator[range]:
         """They shrink towards the end, so that the workers finish together."""
@@ -149,16 +151,8 @@ class BatchSolver:
         idle = idle._replace(cases=idle.cases + queue.IDLE)
         settings, idle = jax.device_put((self.settings, idle), device)
         compiled = fast_jit(work).lower(settings, example, idle, np.False_).compile()
-        return _Program(compiled, settings, idle)
-
-
-def _store(results: Result | None, finished: queue.Finished, count: int) -> Result:
-    if results is None:
-        results = jax.tree.map(lambda a: np.empty((count, *a.shape[1:]), a.dtype), finished.results)
-    cases = finished.cases[: finished.size]
-    for all_, new in zip(jax.tree.leaves(results), jax.tree.leaves(finished.results), strict=True):
-        all_[cases] = new[: finished.size]
-    return results
+        shapes = queue.result_shapes(self.problem, self.settings, idle)
+        return _Program(compiled, settings, idle, shapes)
 
 
 def _devices() -> list[Any]:

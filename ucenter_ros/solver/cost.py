@@ -47,7 +47,8 @@ class Hessian(NamedTuple):
         """The diagonal, with that of the blocks."""
         result = self.diagonal
         for indices, values in self.blocks:
-            result += lanes.spread(jnp.einsum("ii...->i...", values), indices, len(result))
+            own = jnp.stack([values[j, j] for j in range(len(values))])
+            result += lanes.spread(own, indices, len(result))
         return result
 
     def dense(self) -> Array:

@@ -4,20 +4,28 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ucenter_ros.solver import integration, lanes
+from ucenter_ros.solver.job import Job
 from ucenter_ros.solver.refinement.attempts import refine
 from ucenter_ros.solver.result import Result, Status
 from ucenter_ros.solver.scp import SCP, Progress
 
 
-def finish(scp: SCP, progress: Progress) -> Result:
-    """The result of one problem or its scenarios, with the lanes first."""
-    if scp.settings.scp_iterations == 1:  # a control loop has no time for either
-        return scp.result(progress)
-    if scp.refines:
-        status = progress.status[0]
+def finish(job: Job, progress: Progress) -> Result:
+    """The result of one problem or its scenarios, with the lanes last."""
+    if job.settings.refines and job.coupling is None:
+        status, ended = progress.status[0], progress
         wanted = (status != Status.SOLVED) & (status != Status.INVALID_INPUT)
-        progress = lax.cond(wanted, lambda: refine(scp, progress), lambda: progress)
-    return scp.result(_step_checked(scp, progress))
+        progress = lax.cond(wanted, lambda: job.kernel(lambda scp: refine(scp, ended)), lambda: ended)
+    return job.kernel(lambda scp: scp.result(_step_checked(scp, progress)))
+
+
+def plainly(scp: SCP, progress: Progress) -> tuple[Array, Result]:
+    """The lanes that `finish` would not change, and their results."""
+    if scp.settings.scp_iterations == 1:  # a control loop has no time for either
+        return jnp.ones_like(progress.warm), scp.result(progress)
+    error = lanes.largest(integration.errors(scp.instance, progress.z))
+    plain = (progress.status == Status.SOLVED) & (error <= integration.DOUBTFUL)
+    return plain, scp.result(progress._replace(integration=error))
 
 
 def _step_checked(scp: SCP, progress: Progress) -> Progress:

@@ -127,6 +127,11 @@ def one(tree: Any) -> Any:
     return jax.tree.map(lambda a: jnp.asarray(a)[..., None], tree)
 
 
+def first(tree: Any) -> Any:
+    """A pytree with the lanes as the first axis, as users have them."""
+    return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0), tree)
+
+
 def choose(condition: Array, yes: Any, no: Any) -> Any:
     """Lane by lane, one pytree or the other."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)

@@ -53,21 +53,15 @@ class SCP:
     """The algorithm, for the lanes of one instance."""
 
     def __init__(
-        self,
-        instance: Instance,
-        settings: Settings,
-        coupling: Coupling | None = None,
-        scale: Array | None = None,
+        self, instance: Instance, settings: Settings, coupling: Coupling | None = None
     ) -> None:
         def cast(number: Any) -> Array:
             return jnp.asarray(number, instance.dtype)
 
         # A control loop cannot pay for finding scales at every step, nor have them change.
-        if scale is None and settings.scp_iterations > 1:
+        if settings.scp_iterations > 1:
             scale = scales.found(instance)
-            scale = coupling.mean(scale) if coupling else scale
-        if scale is not None:
-            instance = instance.with_scale(scale)
+            instance = instance.with_scale(coupling.mean(scale) if coupling else scale)
         self.instance, self.coupling = instance, coupling
         self.settings = jax.tree.map(cast, settings)
         self.terms = terms(instance)
@@ -199,9 +193,9 @@ class SCP:
         )
 
     def result(self, progress: Progress) -> Result:
-        """The public form of the lanes' state, with the lanes first."""
+        """The public form of the lanes' state, with the lanes last."""
         x, u, duration = self.instance.plan(progress.z)
-        result = Result(
+        return Result(
             x=x,
             u=u,
             cost=progress.measures.cost,
@@ -212,7 +206,6 @@ class SCP:
             history=progress.history,
             duration=duration,
         )
-        return jax.tree.map(lambda a: jnp.moveaxis(a, -1, 0), result)
 
     def _due(self, progress: Progress) -> Array:
         """The lanes whose turn it is for the refinement."""

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 
 from ucenter_ros.errors import InputError, nearest
+from ucenter_ros.solver.native.machine import vector_lanes
 
 METHODS = ("auto", "riccati", "consensus")
 
@@ -81,8 +82,8 @@ class Settings:
         return self.early_exit and after is not None and after < self.scp_iterations
 
     def for_batches(self, horizon: int) -> "Settings":
-        """With the lanes chosen. A long horizon gets fewer, so that they stay in a CPU's cache."""
-        lanes = 256 if _platform() != "cpu" else 16 if horizon <= _LONG else 8
+        """With the lanes chosen: on a CPU, a register's worth, unless that outgrows its cache."""
+        lanes = 256 if _platform() != "cpu" else vector_lanes() if horizon <= _LONG else 8
         return dataclasses.replace(self, lanes=lanes if self.lanes is None else self.lanes)
 
 

@@ -14,10 +14,10 @@ from ucenter_ros.solver import dynamics, lanes, queue
 from ucenter_ros.solver.compilation import fast_jit, tracing
 from ucenter_ros.solver.finish import finish
 from ucenter_ros.solver.instance import Instance
+from ucenter_ros.solver.job import Job
 from ucenter_ros.solver.problem import Problem
 from ucenter_ros.solver.refinement.sensitivity import differentiable
 from ucenter_ros.solver.result import Result, WarmStart
-from ucenter_ros.solver.scp import SCP
 from ucenter_ros.solver.settings import Settings
 from ucenter_ros.solver.subproblem import Coupling
 
@@ -117,7 +117,7 @@ def _on_device(settings: Settings, *configuration: Any) -> Settings:
 
 def _scenarios(
     problem: Problem, params: Any, settings: Settings, warm: WarmStart | None, shared_steps: int
-) -> tuple[SCP, WarmStart | None, int]:
+) -> tuple[Job, WarmStart | None, int]:
     count = batch_size(params, warm, shared=True)
     width = count if count < _VECTOR // 2 else -(-count // _VECTOR) * _VECTOR
 
@@ -126,29 +126,30 @@ def _scenarios(
 
     params = jax.tree.map(lambda a: in_lanes(a) if len(a) > 1 else a[0][..., None], params)
     warm = jax.tree.map(in_lanes, warm)
-    instance = Instance(problem, params, width)
-    weights = jnp.asarray((np.arange(width) < count) / count, instance.dtype)
-    return (
-        SCP(instance, settings, Coupling(shared_steps, weights) if count > 1 else None),
-        warm,
-        count,
-    )
+    coupling = Coupling(shared_steps, count, width) if count > 1 else None
+    return Job(problem, params, width, settings, coupling), warm, count
+
+
+def _together(job: Job, warm: WarmStart | None) -> Result:
+    """Solve lanes that start and end together. The result has them first."""
+    if job.settings.scp_iterations == 1:  # a control loop has no time for the finish
+        return lanes.first(job.kernel(lambda scp: scp.result(scp.run(warm))))
+    return lanes.first(finish(job, job.kernel(lambda scp: scp.run(warm))))
 
 
 @functools.partial(fast_jit, static_argnums=0)
 def _solve(problem: Problem, params: Any, settings: Settings, warm: WarmStart | None) -> Result:
     fixed, settings, warm = lax.stop_gradient((params, settings, warm))
-    scp = SCP(Instance(problem, lanes.one(fixed), 1), settings)
-    result = jax.tree.map(lambda a: a[0], finish(scp, scp.run(lanes.one(warm))))
-    return differentiable(problem, params, result)
+    result = _together(Job(problem, lanes.one(fixed), 1, settings), lanes.one(warm))
+    return differentiable(problem, params, jax.tree.map(lambda a: a[0], result))
 
 
 @functools.partial(fast_jit, static_argnums=(0, 4))
 def _solve_scenarios(
     problem: Problem, params: Any, settings: Settings, warm: WarmStart | None, shared_steps: int
 ) -> Result:
-    scp, warm, count = _scenarios(problem, params, settings, warm, shared_steps)
-    return jax.tree.map(lambda a: a[:count], finish(scp, scp.run(warm)))
+    job, warm, count = _scenarios(problem, params, settings, warm, shared_steps)
+    return jax.tree.map(lambda a: a[:count], _together(job, warm))
 
 
 @functools.partial(fast_jit, static_argnums=0)
@@ -163,8 +164,8 @@ def _solve_batch(
     waiting = queue.Queue(jnp.arange(count, dtype=jnp.int32), fixed, warm, jnp.int32(count))
     idle = queue.idle_lanes(problem, settings, waiting)
     _, finished = queue.work(problem, settings, waiting, idle, jnp.array(True))
-    order = jnp.argsort(finished.cases[:count])
-    results = jax.tree.map(lambda a: a[order], finished.results)
+    rows = finished.rows[jnp.argsort(finished.cases[:count])]
+    results = queue.unpacked(rows, queue.result_shapes(problem, settings, idle))
     return jax.vmap(functools.partial(differentiable, problem))(params, results)
 
 
@@ -174,12 +175,13 @@ def _cold_start(
 ) -> WarmStart:
     kept: int | slice
     if shared_steps is None:
-        scp, kept = SCP(Instance(problem, lanes.one(params), 1), settings), 0
+        job, kept = Job(problem, lanes.one(params), 1, settings), 0
     else:
-        scp, _, count = _scenarios(problem, params, settings, None, shared_steps)
+        job, _, count = _scenarios(problem, params, settings, None, shared_steps)
         kept = slice(count)
-    zero = jnp.zeros(scp.instance.lanes, jnp.int32)
-    return jax.tree.map(lambda a: a[kept], scp.result(scp.begin(zero, zero)).warm_start)
+    scp, zero = job.scp(), jnp.zeros(job.lanes, jnp.int32)
+    first = lanes.first(scp.result(scp.begin(zero, zero)))
+    return jax.tree.map(lambda a: a[kept], first.warm_start)
 
 
 @functools.partial(fast_jit, static_argnums=0)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ucenter_ros.solver import admm, cost, dynamics, lanes
@@ -24,13 +25,14 @@ class Coupling(NamedTuple):
     """Lanes that are scenarios of one problem, and agree on their first `steps` controls."""
 
     steps: int
-    weights: Array  # (L,), summing to 1; zero in a lane that only fills up the vector
+    scenarios: int
+    lanes: int  # those beyond the scenarios only fill up the vector
 
     def mean(self, values: Array) -> Array:
         """The scenarios' mean, in every lane."""
-        return jnp.broadcast_to(
-            lanes.total(values * self.weights, values.ndim - 1)[..., None], values.shape
-        )
+        weights = (np.arange(self.lanes) < self.scenarios) / self.scenarios
+        weighted = values * weights.astype(np.promote_types(values.dtype, np.float32))
+        return jnp.broadcast_to(lanes.total(weighted, values.ndim - 1)[..., None], values.shape)
 
 
 class Proposal(NamedTuple):
