@@ -1,6 +1,7 @@
 """ucenter_ros beside acados, Fatrop and an iLQR: `make bench`, or `make bench ARGS=mars`.
 
 Every contender runs alone, pinned to the same core, on the same problems, from a straight line.
+They take turns in short rounds, and a ratio is the median of the rounds' ratios.
 test/judge.py scores the plans in float64, and only those that pass count. Compiling is timed
 apart, from an empty cache. A peer's time is that inside its solver; ours includes Python and
 the transfers. Exits 1 if a target is missed.
@@ -41,7 +42,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; default all")
     parser.add_argument("--cases", type=int, default=1000, help="in each batch")
-    parser.add_argument("--rounds", type=int, default=3, help="of ours and acados; the best counts")
+    parser.add_argument("--rounds", type=int, default=9, help="in which all take turns")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=Path("out/bench"), help="for table and figures")
     args = parser.parse_args()

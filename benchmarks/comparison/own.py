@@ -12,6 +12,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from peers.exchange import Plan, serve, solve_all
 
 from ucenter_ros import runtime, solver
 from ucenter_ros.cli.measure import throughput, time_batch
@@ -24,7 +25,7 @@ from ucenter_ros.planning.problem_file import read_problems
 from ucenter_ros.planning.random_cases import random_batch
 from ucenter_ros.sim.campaign import Run, Score
 
-REPEAT_SECONDS = 3.0
+ROUND_SECONDS = 0.5
 FIXED_ITERATIONS = 6
 
 
@@ -33,53 +34,56 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return function(*arguments), time.perf_counter() - began
 
 
-def batch(path: str, method: str, *sizes: str) -> dict[str, Any]:
+def batch(out: str, path: str, method: str, *sizes: str) -> None:
     """The whole file as `ucenter plan` solves it, then the same cases in batches of each size."""
     cases, planner = read_problems(path), Planner(method)
     _, compile_seconds = timed(planner.compile, *cases.by_shape())
-    plans = time_batch(planner, cases, REPEAT_SECONDS)
-    return {
-        **plans.arrays(),
-        "batch_seconds": plans.solve_seconds,
-        "compile_seconds": compile_seconds,
-        "sizes": [int(size) for size in sizes],
-        "rates": [throughput(planner, cases, int(size)) for size in sizes],
-    }
+
+    def one_round(number: int, rounds: int) -> dict[str, Any]:
+        plans = time_batch(planner, cases, ROUND_SECONDS)
+        return {
+            **({"x": plans.x, "u": plans.u, "success": plans.success} if number == 0 else {}),
+            "plan_seconds": plans.solve_seconds / len(cases),
+            "compile_seconds": compile_seconds,
+            "sizes": [int(size) for size in sizes],
+            "rates": [throughput(planner, cases, int(size), ROUND_SECONDS / 3) for size in sizes],
+        }
+
+    serve(out, one_round)
 
 
-def singly(path: str, method: str) -> dict[str, Any]:
+def singly(out: str, path: str, method: str) -> None:
     """Each quadrotor case on its own, through `solve`."""
     cases = read_problems(path)
     problem, settings = quadrotor.problem(cases.horizon), quadrotor.settings(method)
     params, _ = solver_params(cases, *cases.by_shape())
     each = [jax.tree.map(lambda a, case=case: a[case], params) for case in range(len(cases))]
 
-    def solve(params: quadrotor.Params) -> tuple[np.ndarray, ...]:
-        result = solver.solve(problem, params, settings)
-        return np.asarray(result.x), np.asarray(result.u), np.asarray(result.status)
+    def solve(params: Any) -> Plan:
+        began, result = time.perf_counter(), solver.solve(problem, params, settings)
+        x, u, status = map(np.asarray, (result.x, result.u, result.status))
+        return Plan(x, u, time.perf_counter() - began, success=status == solver.Status.SOLVED)
 
-    _, compile_seconds = timed(solve, each[0])
-    plans, seconds = zip(*(timed(solve, params) for params in each), strict=True)
-    x, u, status = map(np.array, zip(*plans, strict=True))
-    times = {"seconds": seconds, "batch_seconds": sum(seconds), "compile_seconds": compile_seconds}
-    return {"x": x, "u": u, "success": status == solver.Status.SOLVED, **times}
+    solve_all(solve, each, solve(each[0]).seconds, out)
 
 
-def steps(scenarios: str, duration: str) -> dict[str, Any]:
-    """The controller's steps in closed loop, along the crosswind mission."""
+def steps(out: str, mission: str, scenarios: str, duration: str) -> None:
+    """The controller's steps in closed loop."""
     settings = updated(Settings(), {"mpc.scenarios": int(scenarios)})
     _, compile_seconds = timed(RobustMPC, settings)
-    score = Score.of(Run("crosswind", settings, duration=float(duration)).fly())
-    if score.collided or score.degraded:
-        raise SystemExit(f"the mission failed: {score}")
-    return {
-        "seconds": score.step_seconds[1:],  # the first is cold
-        "compile_seconds": compile_seconds,
-        "bytes": 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-    }
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+    def flight(number: int, rounds: int) -> dict[str, Any]:
+        score = Score.of(Run(mission, settings, number, duration=float(duration)).fly())
+        seconds = score.step_seconds[np.isfinite(score.step_seconds)][1:]  # the first is cold
+        if score.collided or len(score.step_seconds) - len(seconds) > 10:
+            raise SystemExit(f"the mission failed: {score}")
+        return {"seconds": seconds, "compile_seconds": compile_seconds, "bytes": peak}
+
+    serve(out, flight)
 
 
-def iterations(method: str, *horizons: str) -> dict[str, Any]:
+def iterations(out: str, method: str, *horizons: str) -> None:
     """Seconds for one SCP iteration of one plan, with every lane busy and a fixed count."""
     settings = dataclasses.replace(
         quadrotor.settings(method).resolved(),
@@ -95,15 +99,17 @@ def iterations(method: str, *horizons: str) -> dict[str, Any]:
         jobs.append((solver.BatchSolver(quadrotor.problem(horizon), settings).solve, params))
 
     def each_iteration(solve: Callable[..., solver.Result], params: Any) -> float:
+        solve(params)
         result, seconds = timed(solve, params)
         return seconds / result.iterations.sum()
 
-    # The horizons take turns, so that a slow spell of the machine falls on all of them.
-    rounds = [[each_iteration(*job) for job in jobs] for _ in range(6)][1:]
-    return {"seconds": np.median(rounds, axis=0), "admm_iterations": settings.admm_iterations}
+    def one_round(number: int, rounds: int) -> dict[str, Any]:
+        seconds = [each_iteration(*job) for job in jobs]
+        return {"seconds": seconds, "admm_iterations": settings.admm_iterations}
+
+    serve(out, one_round)
 
 
 if __name__ == "__main__":
     runtime.prepare("cpu")
-    job = {job.__name__: job for job in (batch, singly, steps, iterations)}[sys.argv[1]]
-    np.savez(sys.argv[2], **job(*sys.argv[3:]))
+    {job.__name__: job for job in (batch, singly, steps, iterations)}[sys.argv[1]](*sys.argv[2:])

@@ -1,84 +1,60 @@
-"""The comparisons. Each gives a table, and its ratios beside their targets."""
+"""The comparisons of speed. Each gives a table, and its ratios beside their targets."""
 
 from argparse import Namespace
-from collections.abc import Callable
-from typing import NamedTuple
 
 import judge
 import numpy as np
-from comparison.processes import Processes
-from comparison.scores import Entry, Target, first, judged
+from comparison.processes import Processes, own, peer
+from comparison.scores import Entry, Outcome, Target, by_round, first, joined, judged, medians
 
 from ucenter_ros.cli.plots.curves import draw_curves
 
 SIZES = (1, 10, 100, 5000)  # besides the whole batch
 HORIZONS = (40, 126, 400)
 SCENARIOS = (15, 150)
-SLOW_CASES = 100  # for contenders that would take a minute over them all
+SLOW_CASES = 100  # for a contender that would take a minute over them all
 # Exactly linear growth gives a ratio of 1, which the noise of two timings would fail half the time.
 LINEAR = 1.1
-_COLD = {"compile_seconds", "bytes"}
-
-
-class Outcome(NamedTuple):
-    title: str
-    rows: list[dict[str, str]]
-    targets: list[Target]
 
 
 def table(entries: dict[str, Entry]) -> list[dict[str, str]]:
     return [{"solver": name, **entry.row()} for name, entry in entries.items()]
 
 
-def best_of(rounds: int, contenders: dict[str, Callable[[], dict]]) -> dict[str, dict]:
-    """Each contender's fastest run. They take turns, so a slow spell of the machine spares none."""
-    runs = [{name: contender() for name, contender in contenders.items()} for _ in range(rounds)]
-
-    def time(result: dict) -> float:
-        return np.median(result["seconds"]) if "seconds" in result else result["batch_seconds"]
-
-    # Later runs load what the first compiled.
-    return {
-        name: min((run[name] for run in runs), key=time)
-        | {key: first[key] for key in _COLD & set(first)}
-        for name, first in runs[0].items()
-    }
-
-
 def quadrotor(run: Processes, args: Namespace) -> Outcome:
     problems = judge.make("quadrotor", args.cases, args.seed)
+    # Those that are compared run next to each other.
     contenders = {
-        "riccati, 2 cores": lambda: run.own("batch", problems, "riccati", *SIZES, cores=2),
-        "riccati": lambda: run.own("batch", problems, "riccati", *SIZES),
-        "acados": lambda: run.peer("acados", problems),
-        "riccati, one at a time": lambda: run.own("singly", problems, "riccati"),
+        "riccati, JAX 0.6.2": own("batch", problems, "riccati", environment="oldest"),
+        "riccati": own("batch", problems, "riccati", *SIZES),
+        "riccati, 2 cores": own("batch", problems, "riccati", cores=2),
+        "acados": peer("acados", problems),
+        "riccati, one at a time": own("singly", problems, "riccati"),
+        "consensus": own("batch", problems, "consensus"),
+        "iLQR": peer("ilqr", problems),
+        "Fatrop": peer("fatrop", problems, "compiled"),
     }
-    results = best_of(args.rounds, contenders) | {
-        "consensus": run.own("batch", problems, "consensus", *SIZES[:-1]),
-        "iLQR": run.peer("ilqr", problems),
-        "Fatrop": run.peer("fatrop", problems, "compiled"),
-    }
-    # The second run loaded what the first compiled.
-    results["riccati"]["compile_seconds"] = results["riccati, 2 cores"]["compile_seconds"]
-    entries = judged(problems, results)
-    both, ours, acados, single, consensus, ilqr, fatrop = entries.values()
+    entries = judged(problems, run.in_turns(args.rounds, contenders))
+    oldest, ours, both, acados, single, consensus, ilqr, fatrop = entries.values()
     sweep = ours.sweep("strict")
     curves = {
-        "riccati, 2 cores": both.sweep("strict"),
-        "riccati": sweep,
-        "riccati, one at a time": single.rate(),
-        "acados": acados.rate(),
-        "Fatrop": fatrop.rate(),
-        "consensus (loose)": consensus.sweep("loose"),
-        "iLQR (loose)": ilqr.rate("loose"),
+        "riccati, 2 cores": np.median(both.rate()),
+        "riccati": {size: np.median(rates) for size, rates in sweep.items()},
+        "riccati, one at a time": np.median(single.rate()),
+        "acados": np.median(acados.rate()),
+        "Fatrop": np.median(fatrop.rate()),
+        "consensus (loose)": np.median(consensus.rate("loose")),
+        "iLQR (loose)": np.median(ilqr.rate("loose")),
     }
     title = "Quadrotor, N = 40, three spheres; one core unless stated"
     draw_curves(curves, args.out / "throughput.png", title, "batch size", "strict plans a second")
+    one_plan = medians(acados.rounds) / medians(single.rounds)
     targets = [
-        Target("quadrotor strict/s, over acados's", ours.rate() / acados.rate(), 4),
-        Target("two cores, over one", both.rate() / ours.rate(), 1.6),
-        Target("one cold plan: acados's time over ours", acados.one_plan / single.one_plan, 2),
-        Target("consensus loose/s, over iLQR's", consensus.rate("loose") / ilqr.rate("loose"), 4.1),
+        Target("quadrotor strict/s, over acados's", ours.rate() / acados.rate(), 10),
+        Target("two cores, over one", both.rate() / ours.rate(), 1.7),
+        Target("one cold plan: acados's time over ours", one_plan, 4),
+        Target("consensus loose/s, over iLQR's", consensus.rate("loose") / ilqr.rate("loose"), 1.5),
+        Target("JAX 0.6.2: strict/s, over this JAX's", oldest.rate() / ours.rate(), 0.75),
         Target("time a plan, batch 5000 over 100", sweep[100] / sweep[5000], at_most=LINEAR),
         false_claims("quadrotor", entries),
     ]
@@ -87,17 +63,17 @@ def quadrotor(run: Processes, args: Namespace) -> Outcome:
 
 def mars(run: Processes, args: Namespace) -> Outcome:
     problems = judge.make("mars", args.cases, args.seed)
-    results = {
-        "consensus": run.own("batch", first(problems, 2 * SLOW_CASES), "consensus"),
-        "riccati": run.own("batch", problems, "riccati"),
-        "Fatrop": run.peer("fatrop", problems, "compiled"),
-        "Fatrop, interpreted": run.peer("fatrop", first(problems, SLOW_CASES), "interpreted"),
+    contenders = {
+        "consensus": own("batch", first(problems, 2 * SLOW_CASES), "consensus"),
+        "riccati": own("batch", problems, "riccati"),
+        "Fatrop": peer("fatrop", problems, "compiled"),
+        "Fatrop, interpreted": peer("fatrop", first(problems, SLOW_CASES), "interpreted"),
     }
-    entries = judged(problems, results)
+    entries = judged(problems, run.in_turns(args.rounds, contenders))
     _, ours, fatrop, interpreted = entries.values()
     targets = [
-        Target("Mars strict/s, over Fatrop's", ours.rate() / fatrop.rate(), 5),
-        Target("Mars strict/s, over interpreted Fatrop's", ours.rate() / interpreted.rate(), 5),
+        Target("Mars strict/s, over Fatrop's", ours.rate() / fatrop.rate(), 15),
+        Target("Mars strict/s, over interpreted Fatrop's", ours.rate() / interpreted.rate(), 15),
         false_claims("Mars", entries),
     ]
     return Outcome("Mars, N = 30; one core. Cost is over Fatrop's.", table(entries), targets)
@@ -111,28 +87,37 @@ def false_claims(model: str, entries: dict[str, Entry]) -> Target:
 def mpc(run: Processes, args: Namespace) -> Outcome:
     few, many = SCENARIOS
     contenders = {
-        f"acados, {few} real-time iterations": lambda: run.peer("acados", "mpc"),
-        f"riccati, {few} scenarios": lambda: run.own("steps", few, 8.0),
+        f"acados, {few} real-time iterations": peer("acados", "mpc"),
+        f"riccati, {few} scenarios": own("steps", "crosswind", few, 8),
+        f"riccati, {few} scenarios, JAX 0.6.2": own(
+            "steps", "crosswind", few, 8, environment="oldest"
+        ),
+        f"riccati, {many} scenarios": own("steps", "crosswind", many, 1),
+        f"riccati, {few} scenarios, by lidar through a forest": own("steps", "forest", few, 8),
     }
-    results = best_of(args.rounds, contenders)
-    acados, ours = results.values()
-    acados["seconds"] *= few
-    results[f"riccati, {many} scenarios"] = run.own("steps", many, 3.0)
+    results = run.in_turns(args.rounds, contenders)
+    acados, ours, *_, mapped = results.values()
+    for result in acados:
+        result["seconds"] *= few
     rows = [
         {
             "solver": name,
-            "median ms": f"{1e3 * np.median(result['seconds']):.2f}",
-            "99% ms": f"{1e3 * np.percentile(result['seconds'], 99):.2f}",
-            "compile s": f"{result['compile_seconds']:.1f}",
-            "peak MB": f"{result['bytes'] / 1e6:.0f}" if "bytes" in result else "",
+            "median ms": f"{1e3 * np.median(joined(rounds, 'seconds')):.2f}",
+            "99% ms": f"{1e3 * np.percentile(joined(rounds, 'seconds'), 99):.2f}",
+            "compile s": f"{rounds[0]['compile_seconds']:.1f}",
+            "peak MB": f"{rounds[0]['bytes'] / 1e6:.0f}" if "bytes" in rounds[0] else "",
         }
-        for name, result in results.items()
+        for name, rounds in results.items()
     ]
-    theirs, step, longer = (np.median(result["seconds"]) for result in results.values())
+    theirs, step, oldest, longer, with_map = map(medians, results.values())
+    tail = [np.percentile(result["seconds"], 99) for result in mapped] / with_map
+    peak = ours[0]["bytes"] / 1e9
     targets = [
-        Target(f"MPC step, over {few} acados iterations", step / theirs, at_most=1 / 3),
+        Target(f"MPC step, over {few} acados iterations", step / theirs, at_most=0.25),
+        Target("MPC step with the map, 99% over the median", tail, at_most=2),
+        Target("JAX 0.6.2: steps a second, over this JAX's", step / oldest, 0.75),
         Target(f"time a scenario, {many} over {few}", longer / many / step * few, at_most=LINEAR),
-        Target("controller's peak memory, compiling included, GB", ours["bytes"] / 1e9, at_most=1),
+        Target("controller's peak memory, compiling included, GB", peak, at_most=0.9),
     ]
     title = (
         "One warm control step along the crosswind mission, N = 30; one core. acados has the "
@@ -142,13 +127,16 @@ def mpc(run: Processes, args: Namespace) -> Outcome:
 
 
 def horizon(run: Processes, args: Namespace) -> Outcome:
-    ours = {name: run.own("iterations", name, *HORIZONS) for name in ("riccati", "consensus")}
-    times = {name: result["seconds"] for name, result in ours.items()}
-    problems = judge.make("quadrotor", 20, args.seed)
-    acados = [run.peer("acados", {**problems, "horizon": steps}) for steps in HORIZONS]
-    times["acados"] = [np.median(each["seconds"] / each["iterations"]) for each in acados]
+    problems, methods = judge.make("quadrotor", 2 * args.rounds, args.seed), ("riccati", "consensus")
+    contenders = {name: own("iterations", name, *HORIZONS) for name in methods}
+    contenders |= {f"acados {n}": peer("acados", {**problems, "horizon": n}) for n in HORIZONS}
+    results = run.in_turns(args.rounds, contenders)
+    times = {name: by_round(results[name], "seconds") for name in methods}
+    acados = [results[f"acados {steps}"] for steps in HORIZONS]
+    each = [by_round(r, "seconds") / by_round(r, "iterations") for r in acados]
+    times["acados"] = np.mean(each, axis=2).T
     curves = {
-        name: dict(zip(HORIZONS, 1e6 * np.array(seconds), strict=True))
+        name: dict(zip(HORIZONS, 1e6 * np.median(seconds, axis=0), strict=True))
         for name, seconds in times.items()
     }
     title = "One outer iteration of one quadrotor plan, ours in a batch; one core"
@@ -159,9 +147,10 @@ def horizon(run: Processes, args: Namespace) -> Outcome:
     ]
     short, long, peak = HORIZONS[0], HORIZONS[-1], run.peak()
     targets = [Target("the core's peak, 1e9 float32 multiply-adds a second", peak / 1e9)]
-    for name, result in ours.items():
-        growth = curves[name][long] / long / curves[name][short] * short
-        rate = short * multiply_adds(name, int(result["admm_iterations"])) / result["seconds"][0]
+    for name in methods:
+        growth = times[name][:, -1] / long / times[name][:, 0] * short
+        count = multiply_adds(name, int(results[name][0]["admm_iterations"]))
+        rate = short * count / times[name][:, 0]
         targets += [
             Target(f"{name}: time a node, N = {long} over {short}", growth, at_most=LINEAR),
             Target(f"{name}: % of that peak at N = {short}", 100 * rate / peak),

@@ -1,15 +1,18 @@
 """What every peer shares: problems in as JSON, plans and times out as .npz, and the first guess.
 
-A peer runs in an environment of its own and imports nothing of ucenter_ros.
+A peer runs in an environment of its own and imports nothing of ucenter_ros. It stays alive between
+the rounds, in which the contenders take turns.
 """
 
 import json
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+READY = "ready for a round"
 GRAVITY = 9.81
 INERTIA = np.array([0.03, 0.03, 0.06])
 HOVER = np.array([GRAVITY, 0.0, 0.0, 0.0])
@@ -26,6 +29,7 @@ class Plan(NamedTuple):
     u: np.ndarray
     seconds: float
     iterations: int = 0
+    success: bool = False  # whether it claims to be strict
 
 
 def read_problems(path: str) -> dict[str, Any]:
@@ -44,11 +48,29 @@ def straight_line(case: Case, horizon: int) -> tuple[np.ndarray, np.ndarray]:
     return x, np.tile(HOVER, (horizon, 1))
 
 
+def serve(path: str, one_round: Callable[[int, int], dict[str, Any]]) -> None:
+    """For each line "ROUND ROUNDS" that is read, save what that round gives."""
+    print(READY, flush=True)
+    for line in sys.stdin:
+        np.savez(path, **one_round(*map(int, line.split())))
+        print(READY, flush=True)
+
+
+def share(items: Any, number: int, rounds: int) -> Any:
+    """One round's part of them."""
+    return items[len(items) * number // rounds : len(items) * (number + 1) // rounds]
+
+
 def solve_all(
-    solve: Callable[[Case], Plan], cases: list[Case], compile_seconds: float, path: str
+    solve: Callable[[Case], Plan], cases: list[Any], compile_seconds: float, path: str
 ) -> None:
-    """Solve the cases in turn, after one untimed solve, and save the plans with their times."""
-    solve(cases[0])
-    x, u, seconds, iterations = zip(*map(solve, cases), strict=True)
-    times = {"seconds": seconds, "batch_seconds": sum(seconds), "compile_seconds": compile_seconds}
-    np.savez(path, x=x, u=u, iterations=iterations, **times)
+    """Each round solves its share of the cases in turn, after one untimed solve."""
+
+    def one_round(number: int, rounds: int) -> dict[str, Any]:
+        solve(cases[0])
+        plans = zip(*map(solve, share(cases, number, rounds)), strict=True)
+        found = dict(zip(Plan._fields, plans, strict=True))
+        each = np.mean(found["seconds"])
+        return {**found, "plan_seconds": each, "compile_seconds": compile_seconds}
+
+    serve(path, one_round)

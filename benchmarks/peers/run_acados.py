@@ -25,6 +25,7 @@ from exchange import (
     Case,
     Plan,
     read_problems,
+    serve,
     solve_all,
     spheres,
     straight_line,
@@ -126,19 +127,24 @@ def fly_crosswind(out_path: str, horizon: int = 30, dt: float = 0.1, period: flo
 
     reached = symbolic.rk4(lambda x: symbolic.quadrotor(x, u, wind), x, period)
     plant = ca.Function("plant", [x, u, wind], [reached])
-    states, seconds = [np.array([-4.0, -5, 2, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0])], []
-    load(solver, x=np.tile(states[0], (horizon + 1, 1)), u=np.tile(HOVER, (horizon, 1)))
-    for _ in range(round(8 / period)):
-        now = np.array([0.0, 2.5, -1.0]) * (abs(states[-1][0]) < 2.5)
-        load(solver, p=np.tile(now, (horizon + 1, 1)))
-        plan = run(solver, states[-1])
-        states.append(plant(states[-1], plan.u[0], now).full().ravel())
-        seconds.append(plan.seconds)
-    path = np.array(states)[:, :3]
-    clearance, miss = np.hypot(*path[:, :2].T).min() - 3, np.linalg.norm(path[-1] - goal)
-    if not (clearance > 0.3 and miss < 0.3):
-        raise SystemExit(f"acados failed the mission: clearance {clearance}, {miss} m from goal")
-    np.savez(out_path, seconds=seconds, compile_seconds=compile_seconds)
+
+    def flight(number: int, rounds: int) -> dict:
+        states, seconds = [np.array([-4.0, -5, 2, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0])], []
+        solver.reset()
+        load(solver, x=np.tile(states[0], (horizon + 1, 1)), u=np.tile(HOVER, (horizon, 1)))
+        for _ in range(round(8 / period)):
+            now = np.array([0.0, 2.5, -1.0]) * (abs(states[-1][0]) < 2.5)
+            load(solver, p=np.tile(now, (horizon + 1, 1)))
+            plan = run(solver, states[-1])
+            states.append(plant(states[-1], plan.u[0], now).full().ravel())
+            seconds.append(plan.seconds)
+        path = np.array(states)[:, :3]
+        clearance, miss = np.hypot(*path[:, :2].T).min() - 3, np.linalg.norm(path[-1] - goal)
+        if not (clearance > 0.3 and miss < 0.3):
+            raise SystemExit(f"acados failed the mission: clearance {clearance}, {miss} m off")
+        return {"seconds": seconds, "compile_seconds": compile_seconds}
+
+    serve(out_path, flight)
 
 
 def main(out_path: str, problems: str) -> None:

@@ -1,11 +1,13 @@
 """From any number of obstacles to a few half-spaces at each node, inside the compiled step."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ucenter_ros.mpc.traffic import WANDERING
+from ucenter_ros.solver import lanes
 from ucenter_ros.world import distances
 from ucenter_ros.world.search import walls as wall
 
@@ -39,10 +41,11 @@ class Planes(NamedTuple):
 def clearance(scene: Scene, points: Array, times: Array, block: int, refine: int) -> Array:
     """The least distance (P,) from points (P, 3) at their times to any obstacle."""
 
-    def scan(i: Array, least: Array) -> Array:
-        return jnp.minimum(least, _distances(scene, i, block, points, times, refine).min(axis=0))
+    def nearer(first: Any, size: int, least: Array) -> Array:
+        gaps = _distances(scene, first, size, points, times, refine)
+        return jnp.minimum(least, gaps.min(axis=0))
 
-    return lax.fori_loop(0, -(-scene.used // block), scan, jnp.full(len(points), distances.FAR))
+    return _over_solids(scene, block, nearer, jnp.full(len(points), distances.FAR))
 
 
 def freed(scene: Scene, plan: Array, reference: Array, times: Array, margin: Array) -> Array:
@@ -125,36 +128,50 @@ def _nearer_half(some: Planes, others: Planes, path: Array) -> Planes:
     return Planes(*(jnp.where(chosen, part[..., None, :], 0).sum(axis=-1) for part in both))
 
 
+def _over_solids(scene: Scene, block: int, join: Callable[[Any, int, Any], Any], none: Any) -> Any:
+    """`join(first, size, so_far)` over the table's columns.
+
+    A CPU takes those in use, a block at a time. A GPU takes all at once, because a loop of unknown
+    length would make the host wait for it.
+    """
+
+    def in_blocks() -> Any:
+        count = -(-scene.used // block)
+        return lax.fori_loop(0, count, lambda i, so_far: join(i * block, block, so_far), none)
+
+    return lax.platform_dependent(cpu=in_blocks, default=lambda: join(0, CAPACITY, none))
+
+
 def _distances(
-    scene: Scene, i: Array, block: int, points: Array, times: Array, refine: int
+    scene: Scene, first: Any, size: int, points: Array, times: Array, refine: int
 ) -> Array:
-    solids = lax.dynamic_slice_in_dim(scene.table, i * block, block, axis=1)
+    solids = lax.dynamic_slice_in_dim(scene.table, first, size, axis=1)
     return distances.distance(jnp, solids[..., None], points.T, scene.age + times, refine)
 
 
 def _nearest(scene: Scene, path: Array, times: Array, rows: int) -> tuple[Array, Array]:
     """For each node, the distances to its nearest obstacles and their columns, nearest first."""
 
-    def merge(i: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        gaps = jnp.concatenate([best[0], _distances(scene, i, _BLOCK, path, times, 0).T], axis=1)
+    def merge(first: Any, size: int, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        gaps = jnp.concatenate([best[0], _distances(scene, first, size, path, times, 0).T], axis=1)
         columns = jnp.concatenate(
-            [best[1], i * _BLOCK + jnp.tile(jnp.arange(_BLOCK), (len(path), 1))], axis=1
+            [best[1], first + jnp.tile(jnp.arange(size), (len(path), 1))], axis=1
         )
 
-        # Not `lax.top_k`, which is a library call and would split the step's one kernel.
+        # Not `lax.top_k`, which is a library call.
         def take(gaps: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-            least = jnp.arange(rows + _BLOCK) == gaps.argmin(axis=1)[:, None]
+            least = jnp.arange(rows + size) == gaps.argmin(axis=1)[:, None]
             return jnp.where(least, jnp.inf, gaps), (
                 gaps.min(axis=1),
                 (least * columns).sum(axis=1),
             )
 
-        gaps, columns = lax.scan(take, gaps, length=rows)[1]
+        gaps, columns = lanes.scan(take, gaps, length=rows)[1]
         return gaps.T, columns.T
 
     shape = (len(path), rows)
     none = jnp.full(shape, distances.FAR), jnp.full(shape, CAPACITY - 1)
-    return lax.fori_loop(0, -(-scene.used // _BLOCK), merge, none)
+    return _over_solids(scene, _BLOCK, merge, none)
 
 
 def _sidestep(normal: Array, solids: Array) -> Array:

@@ -6,9 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from ucenter_ros.mpc import authority
@@ -61,23 +60,12 @@ def _layouts(shape: MPCSettings) -> tuple[Inputs, Layout[Outputs]]:
 
 def packed_step(shape: MPCSettings) -> tuple[Callable[..., tuple[Array, Array]], tuple[Any, ...]]:
     """The step as a function of packed arrays, and arguments of the shapes that it takes."""
-    usual, (idle, outputs), blank = knobs(Tuning()), _layouts(shape), blank_memory(shape)
+    usual, idle, blank = knobs(Tuning()), _layouts(shape)[0], blank_memory(shape)
 
     def packed(tuning: Array, now: Array, table: Array, memory: Array) -> tuple[Array, Array]:
-        _, recall = ravel_pytree(blank)
-
-        # XLA makes one kernel of a loop's body, and `quick` keeps all of the step inside it.
-        def once(done: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
-            settings = Layout(usual).unpack(tuning)
-            inputs = Layout(idle).unpack(now)
-            inputs = inputs._replace(
-                fresh=inputs.fresh * (done == 0), moved=inputs.moved * (done == 0)
-            )
-            memory, result = step(shape, settings, inputs, table, recall(last[0]))
-            return ravel_pytree(memory)[0], ravel_pytree(result)[0]
-
-        passes = jnp.where(Layout(idle).unpack(now).fresh, _COLD_PASSES, 1)
-        return lax.fori_loop(0, passes, once, (memory, jnp.zeros(outputs.size, np.float32)))
+        settings, inputs = Layout(usual).unpack(tuning), Layout(idle).unpack(now)
+        kept, result = step(shape, settings, inputs, table, ravel_pytree(blank)[1](memory))
+        return ravel_pytree(kept)[0], ravel_pytree(result)[0]
 
     return packed, (pack(usual), pack(idle), EMPTY_TABLE, pack(tuple(jax.tree.leaves(blank))))
 
@@ -95,6 +83,9 @@ class Program:
     ) -> tuple[Array, Outputs | None]:
         """The next memory, and float64 outputs unless the solve failed."""
         memory, result = self._call(tuning, pack(now), table, memory)
+        for _ in range(_COLD_PASSES - 1 if now.fresh else 0):
+            again = now._replace(fresh=False, moved=np.zeros(3))
+            memory, result = self._call(tuning, pack(again), table, memory)
         flat = np.asarray(result).astype(float)
         outputs = self._outputs.unpack(flat)
         return memory, outputs if np.isfinite(flat).all() else None

@@ -32,7 +32,7 @@ from ucenter_ros.mpc.authority import LEAST_LIFT
 from ucenter_ros.mpc.formulation import Feed, Scenario, Weights
 from ucenter_ros.mpc.half_spaces import ESCAPE_SPEED, REACTION, Scene
 from ucenter_ros.mpc.settings import MPCSettings
-from ucenter_ros.solver import WarmStart, cold_start, solve_scenarios
+from ucenter_ros.solver import WarmStart, cold_start, lanes, solve_scenarios
 
 DELAY_LEGS = 3  # steps in which the state is carried across the delay
 _MAX_TUBE_MARGIN = 1.0  # m
@@ -185,7 +185,7 @@ def predict(now: Inputs, inertia: Array) -> Array:
 
     # Midpoint steps across the delay, then one Euler step across the lag.
     ahead = now.delay / (2 * DELAY_LEGS) * (jnp.arange(DELAY_LEGS + 1) < DELAY_LEGS)
-    x, _ = lax.scan(advance, now.state, (now.acting, ahead, (2 * ahead).at[-1].set(now.lag)))
+    x, _ = lanes.scan(advance, now.state, (now.acting, ahead, (2 * ahead).at[-1].set(now.lag)))
     return x.at[ATTITUDE].divide(jnp.linalg.norm(x[ATTITUDE]))
 
 

@@ -100,6 +100,8 @@ def quadratic_model(instance: Instance, z: Array) -> tuple[Array, Hessian]:
 def convexify(matrix: Array) -> Array:
     """The matrices (m, m, nodes, L) with their negative eigenvalues raised to zero."""
     size = len(matrix)
+    if size == 2:
+        return _convex_pair(matrix)
     slack = 100 * jnp.finfo(matrix.dtype).eps * lanes.add(abs(matrix[j, j]) for j in range(size))
     shifted = matrix + (slack + 1e-30) * lanes.identity(size, matrix)
     convex = jnp.isfinite(lanes.inverse_cholesky(shifted)[-1, -1])
@@ -118,6 +120,15 @@ def convexify(matrix: Array) -> Array:
 
     # This is dear, and most costs never need it.
     return lax.cond(convex.all(), lambda: matrix, clipped)
+
+
+def _convex_pair(matrix: Array) -> Array:
+    """For 2 by 2, in closed form, so that a GPU has no branch to wait for."""
+    (a, b), (_, c) = matrix
+    middle, radius = (a + c) / 2, jnp.hypot((a - c) / 2, b)
+    low, high = middle - radius, middle + radius
+    along_high = (matrix - low * lanes.identity(2, matrix)) / jnp.where(radius > 0, 2 * radius, 1)
+    return jnp.where(low >= 0, matrix, jnp.maximum(high, 0) * along_high)
 
 
 def _terms(instance: Instance, z: Array) -> Iterator[tuple[Callable[..., Array], Array, range]]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ucenter_ros.solver import scalars
+from ucenter_ros.solver import lanes, scalars
 from ucenter_ros.solver.instance import REACH, WEIGHT, Instance
 from ucenter_ros.solver.lanes import add
 from ucenter_ros.solver.problem import RK4
@@ -51,7 +51,7 @@ def in_halves(instance: Instance, z: Array) -> Array:
     def half(_: Array, x: Array) -> Array:
         return _partway(x, _slopes(instance, jnp.concatenate([x, z[nx:]]), 0.5), (1.0,))
 
-    return lax.fori_loop(0, 2, half, z[:nx])[:, 0]
+    return lanes.repeat(2, half, z[:nx])[:, 0]
 
 
 def _one_step(instance: Instance) -> bool:
@@ -71,7 +71,7 @@ def _slopes(instance: Instance, z: Array, share: float = 1.0) -> Array:
         return x + reach * slope, slope
 
     # As a loop, the rate is compiled once, and XLA cannot fuse the stages and recompute them.
-    return lax.scan(stage, x, jnp.asarray((*REACH[1:], 0.0), z.dtype))[1]
+    return lanes.scan(stage, x, jnp.asarray((*REACH[1:], 0.0), z.dtype))[1]
 
 
 def _partway(x: Array, slopes: Array, fractions: Sequence[float]) -> Array:
@@ -103,7 +103,7 @@ def _chain(instance: Instance, rate_jacobian: np.ndarray, dt: Array) -> Array:
 
     zero = jnp.zeros((n - first, count, instance.lanes), instance.dtype)
     nothing = dict.fromkeys(moving, zero)
-    _, sums = lax.fori_loop(0, len(REACH), stage, (nothing, nothing))
+    _, sums = lanes.repeat(len(REACH), stage, (nothing, nothing))
     kept = np.eye(nx, first, dtype=instance.dtype)[..., None, None]
     return jnp.concatenate(
         [

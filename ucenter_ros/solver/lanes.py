@@ -46,6 +46,27 @@ def product(left: Array, right: Array) -> Array:
     return total(left[:, :, None] * right[:, None])
 
 
+def symmetric(matrix: Array) -> Array:
+    """The matrix with its lower triangle mirrored, so that a kernel need not compute the upper."""
+    lower = np.tri(len(matrix), dtype=bool).reshape(*matrix.shape[:2], *[1] * (matrix.ndim - 2))
+    return jnp.where(lower, matrix, matrix.swapaxes(0, 1))
+
+
+def scan(body: Callable[..., Any], first: Any, xs: Any = None, length: int | None = None) -> Any:
+    """`lax.scan`, written out on a GPU: there its turns fuse, and a loop would copy its state."""
+    loop = functools.partial(lax.scan, body, first, xs, length)
+    return lax.platform_dependent(cpu=loop, default=functools.partial(loop, unroll=True))
+
+
+def repeat(count: int, body: Callable[[Array, Any], Any], first: Any) -> Any:
+    """`lax.fori_loop` from 0, as `scan`."""
+
+    def turn(loop: tuple[Array, Any], _: None) -> tuple[Any, None]:
+        return (loop[0] + 1, body(*loop)), None
+
+    return scan(turn, (np.int32(0), first), length=count)[0][1]
+
+
 def identity(size: int, like: Array, batch: int = 2) -> Array:
     """I, with room for the batch axes."""
     return jnp.asarray(np.eye(size).reshape(size, size, *[1] * batch), like.dtype)
@@ -88,7 +109,7 @@ def inverse_cholesky(matrix: Array) -> Array:
         return both, column * lax.rsqrt(column[j])
 
     both = jnp.zeros((2 * size, *matrix.shape[1:]), matrix.dtype)
-    both, last = lax.fori_loop(0, size, substitute, (both, both[:, 0]))
+    both, last = repeat(size, substitute, (both, both[:, 0]))
     return both.at[:, -1].set(last)[size:]
 
 
@@ -157,11 +178,8 @@ def put(target: Array, values: Array, indices: Sequence[int], node: int) -> Arra
 
 
 def add_at(target: Array, values: Array, indices: Sequence[int], node: int) -> Array:
-    """As `put`, but adding. In place, this is cheaper than padding the values with zeros."""
-    for at, first, length in _runs(indices):
-        old = target[first : first + length, node : node + values.shape[1]]
-        target = lax.dynamic_update_slice(target, old + values[at : at + length], (first, node, 0))
-    return target
+    """As `put`, but adding."""
+    return target + spread(widen(values, node, target.shape[1]), indices, len(target))
 
 
 def spread(values: Array, indices: Sequence[int], size: int, axis: int = 0) -> Array:

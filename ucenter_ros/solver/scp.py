@@ -1,5 +1,6 @@
 """The outer loop: linearise, solve the subproblem, verify the step, accept it or shrink."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -63,7 +64,9 @@ class SCP:
             scale = scales.found(instance)
             instance = instance.with_scale(coupling.mean(scale) if coupling else scale)
         self.instance, self.coupling = instance, coupling
-        self.settings = jax.tree.map(cast, settings)
+        # A count that is known now stays so, and gives its loop a fixed number of turns.
+        count = settings.admm_iterations
+        self.settings = replace(jax.tree.map(cast, settings), admm_iterations=count)
         self.terms = terms(instance)
         self.refines = settings.refines and coupling is None
         usual = STATIONARY if self.refines else _STATIONARY_UNREFINED

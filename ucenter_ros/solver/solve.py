@@ -62,7 +62,9 @@ def solve_scenarios(
     """
     if not 1 <= shared_steps <= problem.horizon:
         raise InputError(f"shared_steps is {shared_steps}; it must be from 1 to {problem.horizon}")
-    return _solve_scenarios(problem, params, _prepared(settings), warm_start, shared_steps)
+    # Inside a control step, the settings are to reach the solver as constants.
+    run = _solve_scenarios if tracing() else _compiled_scenarios
+    return run(problem, params, _prepared(settings), warm_start, shared_steps)
 
 
 def cold_start(
@@ -144,12 +146,15 @@ def _solve(problem: Problem, params: Any, settings: Settings, warm: WarmStart | 
     return differentiable(problem, params, jax.tree.map(lambda a: a[0], result))
 
 
-@functools.partial(fast_jit, static_argnums=(0, 4))
 def _solve_scenarios(
     problem: Problem, params: Any, settings: Settings, warm: WarmStart | None, shared_steps: int
 ) -> Result:
+    params, warm = jax.tree.map(jnp.asarray, (params, warm))
     job, warm, count = _scenarios(problem, params, settings, warm, shared_steps)
     return jax.tree.map(lambda a: a[:count], _together(job, warm))
+
+
+_compiled_scenarios = fast_jit(_solve_scenarios, static_argnums=(0, 4))
 
 
 @functools.partial(fast_jit, static_argnums=0)

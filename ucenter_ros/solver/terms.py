@@ -216,7 +216,7 @@ class SmoothTerm(Term):
             return jnp.maximum(worst, self._excess(y[:, None], spanned, each)), None
 
         none = jnp.full((self.rows, len(spanned), self.instance.lanes), -jnp.inf, inside.dtype)
-        worst, _ = jax.lax.scan(worse, none, points.swapaxes(0, 1))
+        worst, _ = lanes.scan(worse, none, points.swapaxes(0, 1))
         padding = ((0, 0), (spanned.start, count - spanned.stop), (0, 0))
         return jnp.pad(worst, padding, constant_values=-jnp.inf)
 

@@ -193,10 +193,15 @@ def _while(graph: Graph, inputs: list[Array], dtype: np.dtype, params: Any) -> l
     return loops.while_loop(graph, going, body, inputs[second:])
 
 
+def _platform_index(graph: Graph, inputs: list[Array], dtype: np.dtype, params: Any) -> Array:
+    """Which branch of `lax.platform_dependent` is the CPU's. The default comes last."""
+    listed = params["platforms"]
+    fitting = (n for n, names in enumerate(listed) if names is None or "cpu" in names)
+    return arrays.constant(graph, np.array(next(fitting, len(listed)), dtype))
+
+
 def _cond(graph: Graph, inputs: list[Array], dtype: np.dtype, params: Any) -> list[Array]:
     which, programs = inputs[0].only, params["branches"]
-    if params.get("branches_platforms"):
-        raise Unsupported("it depends on the platform")
     if which.op == "constant":
         return run(graph, programs[np.clip(which.detail, 0, len(programs) - 1)], inputs[1:])
     results = run(graph, programs[0], inputs[1:])
@@ -215,6 +220,7 @@ _OTHERS: dict[str, Callable[[Graph, list[Array], np.dtype, Any], Any]] = {
         inputs[0], inputs[1], params["dimension_numbers"], dtype
     ),
     "iota": _iota,
+    "platform_index": _platform_index,
     "reduce": _reduce,
     "scan": _scan,
     "while": _while,
