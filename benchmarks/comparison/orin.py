@@ -63,7 +63,7 @@ def optimised(function, arguments):
 
 
 def counted(text):
-    """Launches, and what the host decides. Such a loop counts once, and such a branch not at all."""
+    """Launches, and what the host decides: such a loop counts once, such a branch not at all."""
     computations = {}
     for line in text.splitlines():
         if head := re.match(r"(ENTRY )?%(\S+) \(.*\{$", line):

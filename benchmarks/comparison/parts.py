@@ -127,7 +127,10 @@ def mpc(run: Processes, args: Namespace) -> Outcome:
 
 
 def horizon(run: Processes, args: Namespace) -> Outcome:
-    problems, methods = judge.make("quadrotor", 2 * args.rounds, args.seed), ("riccati", "consensus")
+    problems, methods = (
+        judge.make("quadrotor", 2 * args.rounds, args.seed),
+        ("riccati", "consensus"),
+    )
     contenders = {name: own("iterations", name, *HORIZONS) for name in methods}
     contenders |= {f"acados {n}": peer("acados", {**problems, "horizon": n}) for n in HORIZONS}
     results = run.in_turns(args.rounds, contenders)

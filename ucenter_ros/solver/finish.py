@@ -15,7 +15,9 @@ def finish(job: Job, progress: Progress) -> Result:
     if job.settings.refines and job.coupling is None:
         status, ended = progress.status[0], progress
         wanted = (status != Status.SOLVED) & (status != Status.INVALID_INPUT)
-        progress = lax.cond(wanted, lambda: job.kernel(lambda scp: refine(scp, ended)), lambda: ended)
+        progress = lax.cond(
+            wanted, lambda: job.kernel(lambda scp: refine(scp, ended)), lambda: ended
+        )
     return job.kernel(lambda scp: scp.result(_step_checked(scp, progress)))
 
 

@@ -10,6 +10,8 @@ from ucenter_ros.solver.scp import SCP
 from ucenter_ros.solver.settings import Settings
 from ucenter_ros.solver.subproblem import Coupling
 
+_MOST_ENTRIES = 24  # a kernel's code grows with their cube, and beyond this XLA's loops do as well
+
 Results = TypeVar("Results")
 
 
@@ -27,4 +29,6 @@ class Job(NamedTuple):
 
     def kernel(self, part: Callable[[SCP], Results]) -> Results:
         """The SCP is made inside the kernel, which so learns what is constant in the problem."""
+        if self.problem.states + self.problem.controls > _MOST_ENTRIES:
+            return part(self.scp())
         return as_kernel(lambda: part(self.scp()), self.problem.horizon + 1, self.lanes)

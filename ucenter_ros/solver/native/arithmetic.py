@@ -110,7 +110,9 @@ def reduced(array: Array, axes: Sequence[int], join: Join, start: Value) -> Arra
             array = array.written_out(axis)
             rows = [array.entries.take([j], axis) for j in range(size)]
             entries = functools.reduce(functools.partial(each, join), rows or [boxed(start)])
-            array = replace(array, entries=entries.reshape(entries.shape or [1] * len(shape)), shape=shape)
+            array = replace(
+                array, entries=entries.reshape(entries.shape or [1] * len(shape)), shape=shape
+            )
     return moves.squeezed(array, axes).tidy()
 
 
@@ -130,7 +132,9 @@ def reduction(name: str, array: Array, axes: Sequence[int], dtype: np.dtype) -> 
     """By one of "add", "mul", "max", "min", "and" and "or"."""
     start: Any = name in ("mul", "and", "min")
     if name in ("max", "min") and dtype != BOOL:
-        ends = (-np.inf, np.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        ends = (
+            (-np.inf, np.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        )
         start = ends[name == "min"]
     join = functools.partial(ELEMENTWISE[name], array.graph)
     return reduced(array, axes, join, array.graph.constant(start, dtype))
@@ -144,9 +148,14 @@ def first_extreme(array: Array, axis: int, dtype: np.dtype, largest: bool) -> Ar
         best, where = values[0], graph.constant(0, dtype)
         for number, value in enumerate(values[1:], 1):
             wins = graph.apply("lt", *((best, value) if largest else (value, best)))
-            first_nan = graph.apply("and", graph.apply("ne", value, value), graph.apply("eq", best, best))
+            first_nan = graph.apply(
+                "and", graph.apply("ne", value, value), graph.apply("eq", best, best)
+            )
             wins = graph.apply("or", wins, first_nan)
-            best, where = graph.select(wins, value, best), graph.select(wins, graph.constant(number, dtype), where)
+            best, where = (
+                graph.select(wins, value, best),
+                graph.select(wins, graph.constant(number, dtype), where),
+            )
         return where
 
     rows = np.moveaxis(array.entries, axis, -1)

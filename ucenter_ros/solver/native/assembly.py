@@ -13,10 +13,12 @@ from ucenter_ros.solver.native.graph import BOOL, COMPARISONS, FUNCTIONS, INDEX,
 ALIGNMENT = 64
 _NAMES = {"b1": "i1", "i4": "i32", "i8": "i64", "f4": "float", "f8": "double"}
 # Numbers are rounded as written, but that a product and a sum may be fused.
-_ON_FLOATS = {"add": "fadd contract", "sub": "fsub contract", "mul": "fmul contract", "div": "fdiv",
-              "rem": "frem", "lt": "fcmp olt", "le": "fcmp ole", "eq": "fcmp oeq", "ne": "fcmp une"}  # fmt: skip
-_ON_INTEGERS = {"div": "sdiv", "rem": "srem", "lt": "icmp slt", "le": "icmp sle", "eq": "icmp eq",
-                "ne": "icmp ne"}  # fmt: skip
+_ON_FLOATS = {
+    "add": "fadd contract", "sub": "fsub contract", "mul": "fmul contract", "div": "fdiv",
+    "rem": "frem", "lt": "fcmp olt", "le": "fcmp ole", "eq": "fcmp oeq", "ne": "fcmp une",
+}  # fmt: skip
+_ON_INTEGERS = {"div": "sdiv", "rem": "srem", "lt": "icmp slt", "le": "icmp sle"}
+_ON_INTEGERS |= {"eq": "icmp eq", "ne": "icmp ne"}
 _ON_BOOLEANS = {**_ON_INTEGERS, "add": "or", "mul": "and", "lt": "icmp ult", "le": "icmp ule"}
 
 
@@ -60,7 +62,6 @@ class Assembly:
         self.nodes, self.lanes, self.block, self.label = nodes, lanes, Block(), "entry"
         self.declarations: dict[str, None] = {}
         self.records: list[Record] = []
-        self.count = 0
         self._numbers = itertools.count()
 
     def fresh(self, stem: str = "%v") -> str:
@@ -71,7 +72,7 @@ class Assembly:
 
     def put(self, instruction: str) -> str:
         """The register that holds the instruction's result."""
-        name, self.count = self.fresh(), self.count + 1
+        name = self.fresh()
         self.block.lines.append(f"{name} = {instruction}")
         return name
 
@@ -160,7 +161,9 @@ class Assembly:
             "ff": "fpext" if grows else "fptrunc", "ii": "sext" if grows else "trunc",
             "if": "sitofp", "bf": "uitofp", "bi": "zext",
         }[kinds]  # fmt: skip
-        return result._replace(name=self.put(f"{how} {self.typed(a)} to {self.type(dtype, a.wide)}"))
+        return result._replace(
+            name=self.put(f"{how} {self.typed(a)} to {self.type(dtype, a.wide)}")
+        )
 
     def _suffix(self, a: Operand) -> str:
         bits = 1 if a.dtype == BOOL else 8 * a.dtype.itemsize
@@ -195,9 +198,13 @@ class Assembly:
         for name, end in (("smax", 0), ("smin", rows - 1)):
             self.declarations[f"declare i32 @llvm.{name}.i32(i32, i32)"] = None
             if not (index.name.startswith("%node") and rows == self.nodes):
-                index = index._replace(name=self.once(f"call i32 @llvm.{name}.i32(i32 {index.name}, i32 {end})"))
+                index = index._replace(
+                    name=self.once(f"call i32 @llvm.{name}.i32(i32 {index.name}, i32 {end})")
+                )
         long = self.once(f"zext i32 {index.name} to i64")
-        return self.once(f"getelementptr i8, ptr {base}, i64 {self.once(f'mul i64 {long}, {stride}')}")
+        return self.once(
+            f"getelementptr i8, ptr {base}, i64 {self.once(f'mul i64 {long}, {stride}')}"
+        )
 
     def load(self, row: str, offset: int, dtype: np.dtype, wide: bool) -> Operand:
         place = self.put(f"getelementptr i8, ptr {row}, i64 {offset}")
@@ -232,7 +239,9 @@ class Assembly:
         return self.load(self.record_row(slot.record, index), *slot[1:])
 
     def write(self, slot: Slot, index: Operand, operand: Operand) -> None:
-        self.store(self.record_row(slot.record, index), slot.offset, self.widened(operand, slot.wide))
+        self.store(
+            self.record_row(slot.record, index), slot.offset, self.widened(operand, slot.wide)
+        )
 
     def layout(self) -> tuple[list[str], int]:
         """The instructions that place the records in `%scratch`, and its size."""

@@ -54,7 +54,9 @@ def as_kernel(function: Callable[[], Results], nodes: int, lanes: int) -> Result
         return function()
     closed, shapes = jax.make_jaxpr(function, return_shape=True)()
     traced = [isinstance(value, jax.core.Tracer) for value in closed.consts]
-    program = jax.make_jaxpr(lambda *given: jax.core.eval_jaxpr(closed.jaxpr, given))(*closed.consts)
+    program = jax.make_jaxpr(lambda *given: jax.core.eval_jaxpr(closed.jaxpr, given))(
+        *closed.consts
+    )
     known = {
         number: np.asarray(value, aval.dtype)
         for number, (value, aval) in enumerate(zip(closed.consts, program.in_avals, strict=True))
@@ -75,7 +77,9 @@ def _on_cpu(context: Any, *operands: Any, function: _Traced) -> Any:
     name, scratch = function.handler
     shapes = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in context.avals_out]
     call = jax.ffi.ffi_call(name, [*shapes, jax.ShapeDtypeStruct((scratch,), np.uint8)])
-    return mlir.lower_fun(lambda *given: call(*given)[:-1], multiple_results=True)(context, *operands)
+    return mlir.lower_fun(lambda *given: call(*given)[:-1], multiple_results=True)(
+        context, *operands
+    )
 
 
 def _mapped(operands: Any, axes: Any, function: _Traced) -> Any:

@@ -35,6 +35,10 @@ class Unsupported(Exception):
     """The function has an operation or a size that is left to XLA."""
 
 
+class VaryingPlace(Unsupported):
+    """It writes to a place that is not constant. In a loop that is written out, it may be."""
+
+
 @dataclass(eq=False, slots=True)
 class Value:
     """One operation. `depth` counts the loops around it whose state it depends on."""
@@ -133,7 +137,12 @@ class Graph:
                     return one
             if swapped := self._known.get((op, (b, a), a.dtype, None)):
                 return swapped
-        if op == "add" and a.dtype.kind == "i" and a.op == op and b.op == a.args[1].op == "constant":
+        if (
+            op == "add"
+            and a.dtype.kind == "i"
+            and a.op == op
+            and b.op == a.args[1].op == "constant"
+        ):
             return self.apply(op, a.args[0], self.apply(op, a.args[1], b))
         if op == "sub" and (b.op == "neg" or a.equals(0) or b.equals(0)):
             return self.apply("add", a, self.apply("neg", b))
@@ -222,8 +231,10 @@ class Graph:
         """A loop, whose body is to be made inside the block."""
         self.depth, outside = self.depth + 1, self.at_one_node
         self.at_one_node |= over_nodes
-        yield Loop(self.depth)
-        self.depth, self.at_one_node = self.depth - 1, outside
+        try:
+            yield Loop(self.depth)
+        finally:
+            self.depth, self.at_one_node = self.depth - 1, outside
 
     def carry(self, loop: Loop, first: Value, wide: bool = False, along: bool = False) -> Value:
         """A new part of the loop's state."""

@@ -11,7 +11,7 @@ from jax import lax
 from ucenter_ros.solver.native import moves
 from ucenter_ros.solver.native.arithmetic import maximum, minimum
 from ucenter_ros.solver.native.arrays import Array, boxed, each, may_be_nodes
-from ucenter_ros.solver.native.graph import INDEX, Graph, Unsupported, Value
+from ucenter_ros.solver.native.graph import INDEX, Graph, Unsupported, Value, VaryingPlace
 
 
 def sliced(array: Array, starts: Sequence[Value], sizes: Sequence[int]) -> Array:
@@ -46,7 +46,9 @@ def _part_at(array: Array, axis: int, start: Value, size: int) -> Array:
     entries = array.entries.take(range(size), axis)
     for first in range(1, array.shape[axis] - size + 1):
         here = boxed(graph.apply("eq", start, graph.constant(first)))
-        entries = each(graph.select, here, array.entries.take(range(first, first + size), axis), entries)
+        entries = each(
+            graph.select, here, array.entries.take(range(first, first + size), axis), entries
+        )
     return replace(array, entries=entries, shape=shape)
 
 
@@ -60,7 +62,7 @@ def _clipped(graph: Graph, index: Value, most: int) -> Value:
 def known(starts: Sequence[Value], shape: Sequence[int], sizes: Sequence[int]) -> list[int]:
     """Constant starts of a window, moved so that it lies inside the shape."""
     if any(start.op != "constant" for start in starts):
-        raise Unsupported("it writes to a place that is not constant")
+        raise VaryingPlace("it writes to a place that is not constant")
     triples = zip(starts, shape, sizes, strict=True)
     return [int(np.clip(start.detail, 0, whole - size)) for start, whole, size in triples]
 
@@ -130,10 +132,14 @@ def scatter(
     indices = indices.written_out(*range(len(indices.shape)))
     batch = [axis for axis in range(len(updates.shape)) if axis not in numbers.update_window_dims]
     spans = iter(updates.shape[axis] for axis in numbers.update_window_dims)
-    sizes = [1 if a in numbers.inserted_window_dims else next(spans) for a in range(len(array.shape))]
+    sizes = [
+        1 if a in numbers.inserted_window_dims else next(spans) for a in range(len(array.shape))
+    ]
     for place in np.ndindex(indices.shape[:-1]):
         starts, update = [graph.constant(0)] * len(sizes), updates
-        for axis, start in zip(numbers.scatter_dims_to_operand_dims, indices.entries[place], strict=True):
+        for axis, start in zip(
+            numbers.scatter_dims_to_operand_dims, indices.entries[place], strict=True
+        ):
             starts[axis] = start
         inside = known(starts, array.shape, sizes)
         if mode != lax.GatherScatterMode.CLIP and inside != [start.detail for start in starts]:

@@ -17,7 +17,7 @@ _MOST_OPERATIONS = 150_000  # LLVM would take longer than XLA, for code that out
 # On registration XLA sends an extension of type 1 in place of buffers, to ask for the version.
 _EXTENSION, _ARGUMENTS, _RESULTS, _DATA = 8, 72, 112, 24
 _HANDLER = """
-define ptr @handler(ptr %frame) nounwind "prefer-vector-width"="512" "min-legal-vector-width"="512" {{
+define ptr @handler(ptr %frame) nounwind "min-legal-vector-width"="512" {{
   %extension.at = getelementptr i8, ptr %frame, i64 {extension}
   %extension = load ptr, ptr %extension.at
   %plain = icmp eq ptr %extension, null
@@ -64,7 +64,9 @@ def source(program: Any, known: dict[int, np.ndarray], nodes: int, lanes: int) -
         if number in known:
             arguments.append(arrays.constant(graph, known[number]))
         else:
-            arguments.append(arrays.argument(graph, given, variable.aval.shape, variable.aval.dtype))
+            arguments.append(
+                arrays.argument(graph, given, variable.aval.shape, variable.aval.dtype)
+            )
             given += 1
     results = translate.run(graph, program, arguments)
     outputs = [out for number, array in enumerate(results) for out in _outputs(number, array)]
@@ -81,7 +83,9 @@ def source(program: Any, known: dict[int, np.ndarray], nodes: int, lanes: int) -
     ]
     code.declarations["declare ptr @llvm.ptrmask.p0.i64(ptr, i64)"] = None
     body = "\n".join(_flat([head, layout, code.block.lines]))
-    text = _HANDLER.format(extension=_EXTENSION, body=body, declarations="\n".join(code.declarations))
+    text = _HANDLER.format(
+        extension=_EXTENSION, body=body, declarations="\n".join(code.declarations)
+    )
     return Source(text, scratch + ALIGNMENT)
 
 
@@ -96,9 +100,13 @@ def _outputs(number: int, array: Array) -> Iterator[_Output]:
     array = array.arranged(nodes, lanes, array.offset if nodes == array.nodes else 0)
     places, stride = arrays.offsets(array.shape, nodes, lanes)
     rows = None if nodes is None else range(array.offset, array.offset + array.shape[nodes])
-    for value, place in zip(np.broadcast_to(array.entries, places.shape).flat, places.flat, strict=True):
+    for value, place in zip(
+        np.broadcast_to(array.entries, places.shape).flat, places.flat, strict=True
+    ):
         if lanes is not None and not value.wide:
-            value = array.graph.make("pack", (value,) * array.graph.lanes, value.dtype, wide=True, free=False)
+            value = array.graph.make(
+                "pack", (value,) * array.graph.lanes, value.dtype, wide=True, free=False
+            )
         size = value.dtype.itemsize
         yield _Output(value, number, int(place) * size, stride * size, rows)
 

@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ucenter_ros.solver.native import moves
 from ucenter_ros.solver.native.arrays import Array, agreed, each, entries_shape, guessed
-from ucenter_ros.solver.native.graph import Branch, Graph, Loop, Unsupported, Value
+from ucenter_ros.solver.native.graph import Branch, Graph, Loop, Unsupported, Value, VaryingPlace
 
 Body = Callable[[Sequence[Array]], list[Array]]
 _SHORT = 4  # turns, up to which a loop is written out: RK4's stages keep their zeros that way
@@ -16,13 +17,21 @@ _SHORT = 4  # turns, up to which a loop is written out: RK4's stages keep their 
 
 def scan(
     graph: Graph, body: Body, carry: Sequence[Array], xs: Sequence[Array], length: int,
-    reverse: bool, indexes: bool,
+    reverse: bool,
 ) -> list[Array]:  # fmt: skip
-    """A loop that `indexes` arrays by its counter is written out, to make that a constant."""
-    over_nodes = any(x.nodes == 0 for x in xs)
+    """The last carry, and then the stacked results."""
     nested = any(x.nodes not in (None, 0) for x in xs) or (xs and length > graph.nodes)
-    if length <= _SHORT or nested or (indexes and not over_nodes):
-        return _written_out(body, carry, xs, length, reverse)
+    if length > _SHORT and not nested:
+        with suppress(VaryingPlace):
+            return _as_loop(graph, body, carry, xs, length, reverse)
+    return _written_out(body, carry, xs, length, reverse)
+
+
+def _as_loop(
+    graph: Graph, body: Body, carry: Sequence[Array], xs: Sequence[Array], length: int,
+    reverse: bool,
+) -> list[Array]:  # fmt: skip
+    over_nodes = any(x.nodes == 0 for x in xs)
     xs = [x.arranged(0, None if x.lanes == 0 else x.lanes, x.offset) for x in xs]
     with graph.loop(over_nodes) as loop:
         turn = graph.carry(loop, graph.constant(0))

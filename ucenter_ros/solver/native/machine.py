@@ -36,7 +36,9 @@ def vector_lanes() -> int:
 def _target() -> Any:
     triple, name, features = processor()
     target = llvm.Target.from_triple(triple)
-    return target.create_target_machine(name, features, opt=2, codemodel="small", reloc="pic", jit=True)
+    return target.create_target_machine(
+        name, features, opt=2, codemodel="small", reloc="pic", jit=True
+    )
 
 
 def install(text: str) -> str:

@@ -73,7 +73,7 @@ class Schedule:
         self, values: Sequence[Value], use: Callable[[int, Operand, Operand], None],
         late: bool = False,
     ) -> None:  # fmt: skip
-        """One loop that calls `use(number, operand, node)` for each value; if `late`, at its end."""
+        """One loop, with `use(number, operand, node)` for each value; at its end if `late`."""
         self.prepare(values)
         with self._node_loop(values) as (node, local, _):
             if late:
@@ -153,7 +153,9 @@ class Schedule:
             elif value.op == "node":
                 local[value] = node
             elif value in have:
-                local[value] = code.read(self._slot(value), node) if node and value.along else have[value]
+                local[value] = (
+                    code.read(self._slot(value), node) if node and value.along else have[value]
+                )
             else:
                 local[value] = operand = self._instruction(value, local)
                 if not value.along:
@@ -205,7 +207,9 @@ class Schedule:
         return own, follow
 
     @contextmanager
-    def _node_loop(self, values: Sequence[Value]) -> Iterator[tuple[Operand, dict[Value, Any], Any]]:
+    def _node_loop(
+        self, values: Sequence[Value]
+    ) -> Iterator[tuple[Operand, dict[Value, Any], Any]]:
         """The node's number, the loop's registers, and a maker of sums. The body is one block."""
         code = self._code
 
@@ -214,7 +218,12 @@ class Schedule:
 
         self._evaluate([value for value in walk(values, below) if not value.along], {}, None)
         code.line(before := [])
-        source, top, after, outside = code.label, code.fresh("nodes"), code.fresh("after"), code.block
+        source, top, after, outside = (
+            code.label,
+            code.fresh("nodes"),
+            code.fresh("after"),
+            code.block,
+        )
         code.line(f"br label %{top}")
         code.begin(top)
         code.line(phis := [])
@@ -277,7 +286,9 @@ class Schedule:
         self._outside(loop, [loop.going, *kept, *following])
 
         record = code.record()
-        homes: dict[int, Any] = {number: code.slot(record, loop.carried[number]) for number in large}
+        homes: dict[int, Any] = {
+            number: code.slot(record, loop.carried[number]) for number in large
+        }
         self._store([loop.first[number] for number in large], list(homes.values()))
         firsts = self.operands([loop.first[number] for number in small])
         firsts = [code.widened(a, loop.carried[n].wide) for a, n in zip(firsts, small, strict=True)]

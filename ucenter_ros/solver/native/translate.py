@@ -147,7 +147,9 @@ def _reduce(graph: Graph, inputs: list[Array], dtype: np.dtype, params: Any) -> 
             if equation.primitive.name not in ELEMENTWISE or any(
                 isinstance(atom, Literal) for atom in equation.invars
             ):
-                return run(graph, params["jaxpr"], [Array(graph, boxed(v), ()) for v in pair])[0].only
+                return run(graph, params["jaxpr"], [Array(graph, boxed(v), ()) for v in pair])[
+                    0
+                ].only
             rule, args = ELEMENTWISE[equation.primitive.name], map(values.get, equation.invars)
             values[equation.outvars[0]] = rule(graph, *args, **equation.params)
         return values[jaxpr.outvars[0]]
@@ -176,14 +178,9 @@ def _scan(graph: Graph, inputs: list[Array], dtype: np.dtype, params: Any) -> li
         fixed, carried = params["num_consts"], params["num_carry"]
     else:
         fixed, carried, _ = map(len, params["ft_in"].unpack())
-    program, rest = params["jaxpr"], inputs[fixed:]
-    equations = getattr(program, "jaxpr", program).eqns
-    indexes = any(equation.primitive.name == "dynamic_update_slice" and not all(
-        isinstance(atom, Literal) for atom in equation.invars[2:]) for equation in equations)  # fmt: skip
-    return loops.scan(
-        graph, _bound(graph, program, inputs[:fixed]), rest[:carried], rest[carried:],
-        params["length"], params["reverse"], indexes,
-    )  # fmt: skip
+    body, rest = _bound(graph, params["jaxpr"], inputs[:fixed]), inputs[fixed:]
+    carry, xs = rest[:carried], rest[carried:]
+    return loops.scan(graph, body, carry, xs, params["length"], params["reverse"])
 
 
 def _while(graph: Graph, inputs: list[Array], dtype: np.dtype, params: Any) -> list[Array]:
