@@ -23,6 +23,8 @@ _CALM = 2  # iterations in which the guess is left behind, and which say little 
 _PROGRESS, _PATIENCE = 0.9, 8  # a stall: the error not down to this share in so many iterations
 STATIONARY = 1e-3  # the default of `Settings.stationarity`
 _STATIONARY_UNREFINED = 0.05  # and where ADMM's inexact steps must reach it alone
+_FLAT = 0.1  # the loosest stationarity along a step on which the cost hardly curves
+_OWN_CURVATURE = 0.8  # the cost's share of the curvature, from which a looser one holds in full
 _NEARLY = 3  # times the stationarity asked for, from which SCP goes on rather than hand over
 
 
@@ -118,7 +120,7 @@ class SCP:
         """One SCP iteration in every lane, whatever its status."""
         instance, settings = self.instance, self.settings
         rho = self._rho(old.iteration)
-        solution, gain, slope, cost_scale, unbalanced, pull, weakest = subproblem.propose(
+        solution, gain, slope, cost_scale, unbalanced, pull, weakest, damped = subproblem.propose(
             instance, self.terms, settings, self.coupling,
             old.z, old.duals, old.bulges, rho, old.damping, old.radius,
         )  # fmt: skip
@@ -162,9 +164,7 @@ class SCP:
         worth = self._mean(jnp.maximum(gain, abs(change)))
         worth *= trust.held_back(old.damping, settings.damping, undone, curvature)
         settled = worth <= settings.optimality * self._mean(abs(measures.cost) + 1e-3 * cost_scale)
-        # Where damping outweighs the cost of a control, small steps prove little.
-        loose = self._mean(weakest) >= settings.damping
-        stationary = jnp.where(loose, self.stationary, jnp.minimum(self.stationary, STATIONARY))
+        stationary = self._bar(self._mean(weakest), self._mean(damped) / (self._mean(gain) + 1e-30))
         status = self._status(new, accepted & settled, stationary, finite)
         status = jnp.where(old.status == RUNNING, status, old.status).astype(old.status.dtype)
         return new._replace(status=status, history=recorded(new, new.iteration, length, rho))
@@ -214,6 +214,17 @@ class SCP:
         """The lanes whose turn it is for the refinement."""
         spent = progress.earlier + progress.iteration >= (self.settings.refine_after or 0)
         return spent & self.refines
+
+    def _bar(self, weakest: Array, damped: Array) -> Array:
+        """The stationarity to ask for, when the share `damped` of the step's gain is the damping's.
+
+        The gradient bounds the loss to first order. A loose bar relies on the cost's curvature to
+        make the true loss far smaller, so it holds only where that, and not damping, ends the step.
+        """
+        curved = self.stationary * jnp.minimum((1 - damped) / _OWN_CURVATURE, 1)
+        bar = jnp.maximum(curved, jnp.minimum(self.stationary, _FLAT))
+        # Where damping outweighs the cost of a control, small steps prove little.
+        return jnp.where(weakest >= self.settings.damping, bar, jnp.minimum(bar, STATIONARY))
 
     def _status(self, new: Progress, settled: Array, stationary: Array, finite: Array) -> Array:
         settings, error = self.settings, self._worst(new.measures.error)

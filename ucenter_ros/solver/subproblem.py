@@ -45,6 +45,7 @@ class Proposal(NamedTuple):
     unbalanced: Array  # the Lagrangian's gradient, summed in scaled units
     pull: Array  # the same sum of the cost's gradient
     weakest: Array  # the least curvature that the cost gives a control, over the cost's scale
+    damped: Array  # the part of the gain that is the damping's, and not the cost's
 
 
 def blank_duals(
@@ -81,7 +82,8 @@ def propose(
         unit = coupling.mean(unit)
     on_controls = (hessian.whole_diagonal() * scale**2)[instance.nx :, :-1]
     weakest = -lanes.largest(-lanes.total(on_controls, 1)) / (unit * instance.problem.horizon)
-    hessian = hessian.plus(Hessian(jnp.broadcast_to((damping + 1e-6) * unit / scale**2, z.shape)))
+    added = (damping + 1e-6) * unit / scale**2
+    hessian = hessian.plus(Hessian(jnp.broadcast_to(added, z.shape)))
     if common:
         following = dynamics.advance(instance, z)[:, 0]
         _, jacobian = dynamics.linearize(instance.first_lane(), pool(z)[..., :1])
@@ -136,6 +138,7 @@ def propose(
         unbalanced=lanes.summed(abs(curved) * scale) + solution.imbalance,
         pull=lanes.summed(abs(gradient) * scale),
         weakest=weakest,
+        damped=lanes.summed(added * solution.step**2) / 2,
     )
 
 
