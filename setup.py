@@ -63,7 +63,8 @@ setup(
     ],
     install_requires=[
         "jax>=0.6.2",
-        "numba>=0.60",
+        "llvmlite>=0.45",
+        "numba>=0.62",
         "numpy>=1.26",
         "pymavlink>=2.4.49",
         "pyserial>=3.5",

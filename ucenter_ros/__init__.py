@@ -5,6 +5,7 @@ docs/method.md has a picture of the rooms. Each room's `__init__.py` says what i
 
 import sys
 
+from ucenter_ros import sources  # noqa: F401  (it notes their state, before any other is read)
 from ucenter_ros.moved import OldNames
 
 __version__ = "0.1.0"

@@ -15,7 +15,7 @@ from ucenter_ros.mpc.half_spaces import CAPACITY
 from ucenter_ros.mpc.packing import Layout, pack
 from ucenter_ros.mpc.settings import MPCSettings, Tuning
 from ucenter_ros.mpc.step import DELAY_LEGS, Inputs, Knobs, Outputs, blank_memory, step
-from ucenter_ros.solver import fast_jit
+from ucenter_ros.solver.programs import Recipe, load_or_compile
 from ucenter_ros.world import distances
 from ucenter_ros.world.search.walls import no_walls
 
@@ -74,9 +74,12 @@ class Program:
     """The step for one shape, compiled. It holds no state, so controllers share it."""
 
     def __init__(self, shape: MPCSettings) -> None:
-        function, arguments = packed_step(shape)
-        self._call = fast_jit(function, quick=True).lower(*arguments).compile()
-        self._outputs, self.blank = _layouts(shape)[1], jax.device_put(arguments[-1])
+        def recipe() -> Recipe:
+            function, arguments = packed_step(shape)
+            return Recipe(function, arguments, facts=arguments[-1], quick=True)
+
+        self._call, blank = load_or_compile(shape, recipe)
+        self._outputs, self.blank = _layouts(shape)[1], jax.device_put(blank)
 
     def __call__(
         self, tuning: Array, now: Inputs, table: Array, memory: Array

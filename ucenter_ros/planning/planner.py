@@ -18,6 +18,7 @@ from ucenter_ros.planning.faults import find_faults
 from ucenter_ros.planning.plans import Plans
 from ucenter_ros.planning.random_cases import random_batch
 from ucenter_ros.solver import BatchSolver, Status, explain
+from ucenter_ros.solver.batch import BuiltInSolver
 
 # The solver works in float32, which cannot hold a millimetre at map coordinates. So a flight is
 # solved around the nearest point of a grid this wide, in metres.
@@ -96,7 +97,7 @@ class Planner:
         # Compile unlocked, so that another thread can go on using the shapes that are ready.
         model = MODELS[shape.model].module
         problem = (flight_limits if shape.box_slots else model).problem(shape.horizon)
-        solver = BatchSolver(problem, model.settings(self._method), workers=self.workers)
+        solver = BuiltInSolver(shape, problem, model.settings(self._method), self.workers)
         solver.compile(solver_params(_example(shape.model), shape)[0])
         with self._lock:
             self._recent[shape] = solver

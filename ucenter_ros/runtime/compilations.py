@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 _COMPILED = "/jax/core/compile/backend_compile_duration"
 _CACHE_HIT = "/jax/compilation_cache/cache_retrieval_time_sec"
+LOADED = "/ucenter/stored_program_load_duration"  # a whole program, which bypasses both of those
 
 
 @dataclass(eq=False)
@@ -22,8 +23,8 @@ _open: list[Compilations] = []
 
 def _record(event: str, duration_secs: float, **kwargs: str | int) -> None:
     for compilations in tuple(_open):
-        compilations.count += event == _COMPILED
-        compilations.from_cache += event == _CACHE_HIT
+        compilations.count += event in (_COMPILED, LOADED)
+        compilations.from_cache += event in (_CACHE_HIT, LOADED)
 
 
 @functools.cache

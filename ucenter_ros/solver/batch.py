@@ -1,5 +1,6 @@
 """Batches of any size from the host, on every core or device, with one compilation."""
 
+import functools
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -11,8 +12,8 @@ import numpy as np
 
 from ucenter_ros.errors import InputError
 from ucenter_ros.solver import queue
-from ucenter_ros.solver.compilation import fast_jit
 from ucenter_ros.solver.problem import Problem
+from ucenter_ros.solver.programs import Recipe, load_or_compile
 from ucenter_ros.solver.result import Result, WarmStart
 from ucenter_ros.solver.settings import Settings
 from ucenter_ros.solver.solve import batch_size
@@ -134,8 +135,7 @@ class BatchSolver:
         return queue.Queue(cases, params, warm, np.int32(len(chunk)))
 
     def _compiled(self, example: queue.Queue) -> list[_Program]:
-        leaves, tree = jax.tree.flatten(example)
-        key = tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        key = _signature(example)
         with self._compiling:
             if key not in self._programs:
                 devices = self._devices[: self.workers]
@@ -146,13 +146,39 @@ class BatchSolver:
         def work(*arguments: Any) -> tuple[queue.Lanes, queue.Finished]:
             return queue.work(self.problem, *arguments)
 
-        shapes = jax.eval_shape(lambda: queue.idle_lanes(self.problem, self.settings, example))
-        idle = jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), shapes)
-        idle = idle._replace(cases=idle.cases + queue.IDLE)
-        settings, idle = jax.device_put((self.settings, idle), device)
-        compiled = fast_jit(work).lower(settings, example, idle, np.False_).compile()
-        shapes = queue.result_shapes(self.problem, self.settings, idle)
-        return _Program(compiled, settings, idle, shapes)
+        def recipe() -> Recipe:
+            shapes = jax.eval_shape(lambda: queue.idle_lanes(self.problem, self.settings, example))
+            idle = jax.tree.map(lambda a: np.zeros(a.shape, a.dtype), shapes)
+            idle = idle._replace(cases=idle.cases + queue.IDLE)
+            facts = idle, queue.result_shapes(self.problem, self.settings, idle)
+            return Recipe(work, (settings, example, placed(idle), np.False_), facts)
+
+        placed = functools.partial(jax.device_put, device=device)
+        settings = placed(self.settings)
+        compiled, (idle, shapes) = load_or_compile(self._identity(example), recipe, device)
+        return _Program(compiled, settings, placed(idle), shapes)
+
+    def _identity(self, example: queue.Queue) -> object:
+        """None, because nothing short of tracing tells whether a user's functions have changed."""
+        return None
+
+
+class BuiltInSolver(BatchSolver):
+    """For a problem that the package's sources and `name` decide. Its programs are stored whole."""
+
+    def __init__(
+        self, name: object, problem: Problem, settings: Settings, workers: int | None = None
+    ) -> None:
+        super().__init__(problem, settings, workers)
+        self._name = name
+
+    def _identity(self, example: queue.Queue) -> object:
+        return self._name, self.settings, _signature(example)
+
+
+def _signature(example: queue.Queue) -> Any:
+    leaves, tree = jax.tree.flatten(example)
+    return tree, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
 
 
 def _devices() -> list[Any]:

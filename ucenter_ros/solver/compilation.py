@@ -28,6 +28,11 @@ _QUICK: dict[str, Any] = {
 }
 
 
+def compiler_options(quick: bool) -> dict[str, Any]:
+    """Those that `fast_jit` gives XLA."""
+    return _options(quick and jax.default_backend() == "cpu")
+
+
 @functools.cache
 def _options(quick: bool) -> dict[str, Any]:
     known = {}
@@ -52,7 +57,7 @@ class fast_jit:
 
     @functools.cached_property
     def _outermost(self) -> Any:
-        options = _options(self._quick and jax.default_backend() == "cpu")
+        options = compiler_options(self._quick)
         return jax.jit(self._function, compiler_options=options, **self._jit_options)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:

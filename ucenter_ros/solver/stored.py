@@ -11,10 +11,14 @@ import jax
 _DIGEST = 32  # bytes
 
 
-def _path(name: str) -> Path | None:
+def enabled() -> bool:
+    """Whether JAX has been given a local folder for its cache."""
     folder = jax.config.jax_compilation_cache_dir
-    enabled = folder and jax.config.jax_enable_compilation_cache and "://" not in str(folder)
-    return Path(folder, f"{name}-cache") if enabled else None
+    return bool(folder and jax.config.jax_enable_compilation_cache and "://" not in str(folder))
+
+
+def _path(name: str) -> Path | None:
+    return Path(jax.config.jax_compilation_cache_dir, f"{name}-cache") if enabled() else None
 
 
 def _digest(name: str, content: bytes) -> bytes:
