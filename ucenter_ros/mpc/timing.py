@@ -4,10 +4,9 @@ import functools
 import math
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.linalg import expm
 
 from ucenter_ros.mpc.targets import TimedPath
+from ucenter_ros.routines import solve_tridiagonal
 from ucenter_ros.world.search import band
 
 STREAM_TIMEOUT = 0.5  # s without a point, after which the last one is a goal
@@ -32,11 +31,32 @@ def with_velocities(path: TimedPath) -> TimedPath:
     knots = np.unique(np.floor(since / _SMOOTH + 1e-3), return_index=True)[1]
     if len(knots) < 4:
         return path
-    velocities = CubicSpline(since[knots], path.positions[knots])(since, 1)
+    velocities = _spline_slopes(since[knots], path.positions[knots], since)
     # A long leg or a pause among them stays straight: its ends take its own velocity.
     for leg in np.flatnonzero(steps > 2 * _DENSE):
         velocities[leg : leg + 2] = (path.positions[leg + 1] - path.positions[leg]) / steps[leg]
     return path._replace(velocities=velocities)
+
+
+def _spline_slopes(knots: np.ndarray, places: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The derivative at `times` of the not-a-knot cubic spline through four or more places."""
+    h = np.diff(knots)
+    chords = np.diff(places, axis=0) / h[:, None]
+
+    def end(h: np.ndarray, chords: np.ndarray) -> np.ndarray:
+        return ((3 * h[0] + 2 * h[1]) * h[1] * chords[0] + h[0] ** 2 * chords[1]) / (h[0] + h[1])
+
+    inner = 3 * (h[1:, None] * chords[:-1] + h[:-1, None] * chords[1:])
+    slopes = solve_tridiagonal(
+        np.hstack([h[1:], h[-1] + h[-2]]),
+        np.hstack([h[1], 2 * (h[:-1] + h[1:]), h[-2]]),
+        np.hstack([h[0] + h[1], h[:-1]]),
+        np.vstack([end(h, chords), inner, end(h[::-1], chords[::-1])]),
+    )
+    leg = (np.searchsorted(knots, times, "right") - 1).clip(0, len(h) - 1)
+    s = ((times - knots[leg]) / h[leg])[:, None]
+    ends = (1 - s) * (1 - 3 * s) * slopes[leg] + s * (3 * s - 2) * slopes[leg + 1]
+    return ends + 6 * s * (1 - s) * chords[leg]
 
 
 def length(path: TimedPath) -> float:
@@ -128,7 +148,9 @@ def _to_rest() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """
     system = np.eye(_ORDERS + 1, k=1)
     system[-1, 1:] = -np.poly([-1 / _MEMORY] * _ORDERS)[:0:-1]
-    later = np.array([expm(system * seconds) for seconds in _FUTURE])
+    power = np.linalg.matrix_power
+    step = sum(power(system * _FUTURE[1], n) / math.factorial(n) for n in range(20))  # exponential
+    later = np.array([power(step, n) for n in range(len(_FUTURE))])
     return later[:, 0, 1:], later[:, 1, 1:], later[:, 2, 1:]
 
 

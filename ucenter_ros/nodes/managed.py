@@ -140,8 +140,9 @@ class ManagedNode(LifecycleNode):
             )
         common = updated(NodeSettings(), self._read(_COMMON))
         runtime.pin_to_cpus([int(cpu) for cpu in common.realtime.cpus], self._warn)
-        self.device = runtime.prepare(common.device, self._warn)
-        self.configure(self.values())
+        with runtime.collecting_seldom():
+            self.device = runtime.prepare(common.device, self._warn)
+            self.configure(self.values())
         runtime.release_memory()
         runtime.set_realtime_priority(common.realtime.priority, self._warn)
         self.configured = True

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import time
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -28,6 +29,7 @@ from ucenter_ros.parameters.declare import updated
 
 # Hears any publisher, and holds no backlog to work through.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+COMPILED = 5.0  # s of computing, beyond which a configure has garbage that is worth collecting
 WATCH_PERIOD = 0.02
 REPORT_PERIOD = 0.1
 
@@ -43,7 +45,7 @@ class MpcNode(ManagedNode):
     def configure(self, values: dict[str, Any]) -> None:
         from ucenter_ros.control.supervisor import Supervisor
 
-        settings = updated(Settings(), values)
+        began, settings = time.process_time(), updated(Settings(), values)
         self.get_logger().info(
             f"compiling for the {self.device.upper()}: {settings.vehicle.mass:g} kg, "
             f"{settings.mpc.scenarios} scenarios of {settings.mpc.horizon} steps"
@@ -60,8 +62,9 @@ class MpcNode(ManagedNode):
         self._displays = self._held.enter_context(closing(Displays(self, settings)))
         self._flight = self._held.enter_context(closing(Flight(self, self._supervisor, self._now)))
         self._connect()
+        if time.process_time() - began > COMPILED:
+            gc.collect()
         # A full collection would walk all of JAX's objects, for longer than several steps.
-        gc.collect()
         gc.freeze()
         self._held.callback(gc.unfreeze)
 

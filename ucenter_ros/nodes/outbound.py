@@ -9,7 +9,6 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2, PointField
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
@@ -60,6 +59,8 @@ def goal(target: Goal, stamp: int, frame: str) -> PoseStamped:
 
 def obstacles(solids: Obstacles, rows: np.ndarray, stamp: int, frame: str) -> MarkerArray:
     """One marker for each of the rows, with the row as its id."""
+    from scipy.spatial.transform import Rotation  # slow to import, and the controller needs none
+
     markers = []
     for row in rows.tolist():
         marker = Marker(ns="obstacles", id=row, type=_MARKER_TYPES[solids.shape[row]])

@@ -7,12 +7,13 @@ solver as a library keeps its own JAX settings.
 from ucenter_ros.runtime.cache import cache_folder
 from ucenter_ros.runtime.compilations import count_compilations
 from ucenter_ros.runtime.device import DEVICES, prepare
-from ucenter_ros.runtime.memory import release_memory
+from ucenter_ros.runtime.memory import collecting_seldom, release_memory
 from ucenter_ros.runtime.scheduling import pin_to_cpus, set_realtime_priority
 
 __all__ = [
     "DEVICES",
     "cache_folder",
+    "collecting_seldom",
     "count_compilations",
     "pin_to_cpus",
     "prepare",

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
+from ucenter_ros.routines import linear_sum_assignment
 from ucenter_ros.world.markers import Key
 from ucenter_ros.world.motion import Motion
 

@@ -15,6 +15,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ucenter_ros.runtime.cache import cache_fault, cache_folder
+from ucenter_ros.world.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Point = tuple[float, float, float]
@@ -38,10 +39,12 @@ _FOLDER = _folder()
 
 def kernel(function: Function) -> Function:
     """Compile the function at its first call."""
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(_FOLDER)
     try:
-        compiled = numba.njit(cache=_FOLDER is not None, nogil=True, **_OPTIONS)(function)
+        if _FOLDER is not None:
+            compiled._cache = KernelCache(function)  # where `cache=True` puts Numba's own
     finally:
         config.CACHE_DIR = usual
     return cast(Function, compiled)

@@ -7,8 +7,8 @@ Gauss-Newton steps on evenly spaced points.
 import math
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
+from ucenter_ros.routines import solve_banded
 from ucenter_ros.world.kernels import index, kernel, row_of
 from ucenter_ros.world.search.lattice import GIVE
 from ucenter_ros.world.search.space import ROOM, ROOM_COST, SNUG, SNUG_COST, Space, leg_cost, probe
@@ -96,7 +96,7 @@ def _stepped(space: Space, band: np.ndarray, spacing: float) -> np.ndarray:
         force[1] += weight * (band[0] + spacing * velocity / math.hypot(*velocity) - band[1])
         matrix[0, 1] += weight
 
-    move = solveh_banded(matrix, force, lower=True, check_finite=False)
+    move = solve_banded(matrix, force)
     move[[0, -1]] = 0
     return band + move * (_STRIDE / np.maximum(np.linalg.norm(move, axis=1), _STRIDE))[:, None]
 
