@@ -22,4 +22,4 @@
 
 /**/ucenter_planner:
   ros__parameters:
-    device: auto  # the GPU if it passes the probe, else the CPU with a warning
+    device: auto  # the GPU if `ucenter compile --planner` has measured it faster

@@ -1,8 +1,11 @@
 """Device choice, cache and scheduling. Each is once for a process, so most run in a child."""
 
+import functools
 import os
+import signal
 import subprocess
 import sys
+import time
 
 import jax
 import numpy as np
@@ -10,7 +13,7 @@ import pytest
 
 from ucenter_ros import runtime
 from ucenter_ros.errors import InputError
-from ucenter_ros.runtime import cache, probe
+from ucenter_ros.runtime import cache, probe, timings
 
 COMPUTE = """
 import os, sys
@@ -19,7 +22,7 @@ from ucenter_ros.errors import InputError
 assert "jax" not in sys.modules
 for device in sys.argv[1:]:
     try:
-        print("chose", runtime.prepare(device))
+        print("chose", runtime.prepare(device, work=os.environ.get("WORK")))
     except InputError as error:
         print("refused:", error)
 import jax
@@ -29,16 +32,17 @@ print("loaded", compilations.from_cache, "of", compilations.count)
 print("preallocate", os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"])
 """
 ABORT = "import os\ndef initialize():\n    os.write(2, b'no kernel image\\n')\n    os.abort()\n"
+GPU_WINS = {"cpu": 0.002, "gpu": 0.001}
 
 
-def python(code, *arguments, **variables):
+def python(code, *arguments, exit_code=0, **variables):
     unset = ("JAX_PLATFORMS", "JAX_COMPILATION_CACHE_DIR", "XLA_PYTHON_CLIENT_PREALLOCATE")
     environment = {name: value for name, value in os.environ.items() if name not in unset}
     environment.update(PYTHONPATH=os.pathsep.join(sys.path), **variables)
     done = subprocess.run(
         [sys.executable, "-c", code, *arguments], env=environment, capture_output=True, text=True
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == exit_code, done.stderr
     return done
 
 
@@ -55,13 +59,75 @@ def install_plugin(tmp_path, monkeypatch):
     return install
 
 
-def test_a_gpu_that_aborts_is_refused_and_auto_falls_back(install_plugin, tmp_path):
+@pytest.fixture
+def own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path))
+    return tmp_path
+
+
+def test_a_gpu_that_aborts_is_refused_and_auto_falls_back(install_plugin, own_cache):
     install_plugin(ABORT)
-    done = python(COMPUTE, "gpu", "auto", UCENTER_CACHE_DIR=str(tmp_path))
+    timings.remember(runtime.BATCH, GPU_WINS)
+    done = python(COMPUTE, "gpu", "auto", WORK=runtime.BATCH)
     cause = "a trial on the GPU crashed (Aborted): no kernel image"
     assert f"refused: device is 'gpu', but {cause}" in done.stdout
     assert f"running on the CPU, because {cause}" in done.stderr
     assert "chose cpu\nanswer 42" in done.stdout
+
+
+def test_a_loop_goes_to_the_gpu_only_once_measured_and_waits_for_no_trial(
+    install_plugin, own_cache
+):
+    install_plugin(ABORT)
+    timings.remember(runtime.BATCH, GPU_WINS)
+    timings.remember("step", GPU_WINS)
+    # The plugin aborts the process itself: it went for the GPU, and no child had tried that first.
+    python(COMPUTE, "auto", WORK="step", exit_code=-signal.SIGABRT)
+    done = python(COMPUTE, "auto", WORK="step")
+    assert "chose cpu\nanswer 42" in done.stdout and "run `ucenter compile`" in done.stderr
+    assert timings.faster(runtime.BATCH) == "gpu"
+
+
+def test_a_loop_falls_back_from_a_gpu_that_has_gone(install_plugin, own_cache):
+    if probe.gpu_plugins():
+        pytest.skip("this JAX has a GPU plugin")
+    install_plugin("def initialize():\n    pass\n")
+    timings.remember("step", GPU_WINS)
+    done = python(COMPUTE, "auto", WORK="step", CUDA_VISIBLE_DEVICES="")
+    assert "has not been measured" in done.stderr  # that is another machine
+    done = python(COMPUTE, "auto", WORK="step")
+    assert "chose cpu\nanswer 42" in done.stdout and "the GPU did not start" in done.stderr
+    assert timings.faster("step") == "gpu"
+
+
+def test_a_measurement_holds_for_its_own_work_and_jax(own_cache, monkeypatch):
+    timings.remember("small", {"cpu": 0.001, "gpu": 0.002})
+    timings.remember("large", GPU_WINS)
+    timings.remember("crashed", {"cpu": 9.0})
+    works = "small", "large", "crashed", "other"
+    assert list(map(timings.faster, works)) == ["cpu", "gpu", "cpu", None]
+    with monkeypatch.context() as patch:
+        patch.setattr("importlib.metadata.version", lambda name: "99")
+        assert timings.faster("large") is None
+    for damage in ("", "[]", '{"seconds": {"gpu": "1"}}', '{"seconds": 1}'):
+        for path in own_cache.glob("devices/*"):
+            path.write_text(damage)
+        assert timings.faster("large") is None
+
+
+def test_a_gpu_is_not_given_new_work_unmeasured(own_cache, monkeypatch):
+    monkeypatch.setattr("ucenter_ros.runtime.device._chosen", "gpu")
+    timings.remember("large", GPU_WINS)
+    assert runtime.prepare("auto", work="large") == runtime.prepare("gpu", work="small") == "gpu"
+    with pytest.raises(InputError, match="not measured faster"):
+        runtime.prepare("auto", work="small")
+
+
+def test_measuring_outlives_a_job_that_fails():
+    assert timings.measure(os.getpid) != os.getpid()
+    assert timings.measure(os.abort) == "it crashed (Aborted)"
+    assert "could not convert" in timings.measure(functools.partial(float, "x"))
+    assert timings.measure(functools.partial(time.sleep, 600), 0.3) == "it did not finish in 0.3 s"
 
 
 def test_a_gpu_that_hangs_is_given_up(install_plugin):
@@ -104,9 +170,9 @@ def test_a_cache_that_cannot_be_made_says_why(tmp_path):
 
 def test_pruning_drops_old_and_empty_programs_only(tmp_path):
     sizes = {"notes": 99, "old-cache": 10, "kept-cache": 10, "new-cache": 10, "empty-cache": 0}
-    for time, (name, size) in enumerate(sizes.items()):
+    for age, (name, size) in enumerate(sizes.items()):
         (tmp_path / name).write_bytes(bytes(size))
-        os.utime(tmp_path / name, (time, time))
+        os.utime(tmp_path / name, (age, age))
     cache.prune(tmp_path, max_bytes=25)
     assert {path.name for path in tmp_path.iterdir()} == {"notes", "kept-cache", "new-cache"}
 

@@ -2,6 +2,7 @@
 
 import argparse
 import multiprocessing
+import os
 import statistics
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -13,6 +14,8 @@ from ucenter_ros.cli.table import format_table
 from ucenter_ros.control.settings import Settings, load_settings
 from ucenter_ros.parameters.declare import updated
 from ucenter_ros.runtime import tegrastats
+from ucenter_ros.runtime.device import gpu_expected
+from ucenter_ros.runtime.probe import gpu_fault
 
 RATES = (100.0, 50.0)
 SHARE = 0.8  # of a period that the step may take; the rest is for messages
@@ -46,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     settings = load_settings(args.params, args.node)
     methods = METHODS[1:] if args.method == "auto" else (args.method,)
-    first = runtime.prepare(args.device)
+    first = runtime.prepare(_best_case() if args.device == "auto" else args.device)
     results = [measure(first, method, settings, args.batch, args.seconds) for method in methods]
     if first == "gpu" and args.device == "auto":  # JAX cannot change device within a process
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
@@ -58,6 +61,15 @@ def run(args: argparse.Namespace) -> int:
     advice, holds = recommend(results, settings)
     print(advice)
     return 0 if holds else 1
+
+
+def _best_case() -> str:
+    """The GPU if it works, measured or not."""
+    if not gpu_expected() or os.environ.get("JAX_PLATFORMS") == "cpu":
+        return "cpu"
+    if fault := gpu_fault():
+        print(f"measuring the CPU alone, because {fault}", file=sys.stderr)
+    return "cpu" if fault else "gpu"
 
 
 def measure(device: str, method: str, settings: Settings, count: int, seconds: float) -> Figures:

@@ -58,7 +58,7 @@ def examine(settings: Settings, node: NodeSettings) -> Iterator[Finding]:
     runtime.pin_to_cpus([int(cpu) for cpu in node.realtime.cpus], refusals.append)
     if versions.verdict == "FAIL":
         return
-    yield (device := check_device(node.device))
+    yield (device := check_device(node.device, settings.mpc.work))
     if device.verdict == "FAIL":
         return
     yield check_solve()
@@ -122,10 +122,10 @@ def check_power_mode() -> Iterator[Finding]:
         yield Finding("note", "power mode", mode[1] if mode else "unknown", remedy)
 
 
-def check_device(wanted: str) -> Finding:
+def check_device(wanted: str, work: str | None = None) -> Finding:
     warnings: list[str] = []
     try:
-        device = runtime.prepare(wanted, warnings.append)
+        device = runtime.prepare(wanted, warnings.append, work)
     except InputError as error:
         text, _, remedy = str(error).rpartition("; ")
         return Finding("FAIL", "device", text or remedy, remedy if text else "")

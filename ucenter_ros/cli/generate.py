@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not 0 <= args.min_success <= 1:
         raise InputError(f"--min-success: {args.min_success} is outside 0 to 1")
-    runtime.prepare("cpu" if args.ray else args.device)
+    runtime.prepare("cpu" if args.ray else args.device, work=runtime.BATCH)
 
     from ucenter_ros.planning import cluster
     from ucenter_ros.planning.cautions import shorter_steps

@@ -24,6 +24,7 @@ COMMANDS = {
     "replay": "run the controller over a bag, a ULog or a telemetry log",
     "identify": "learn the vehicle's parameters from a recorded flight",
     "study": "reproduce a study of the paper as a table and a figure",
+    "compile": "compile ahead, so that the nodes start at once",
     "bench": "measure the solver on this device",
     "doctor": "check this machine, with a remedy for each failure",
 }

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("the problem file, --params, --out and --plot must be different files")
     if picture:
         check_picture(picture)
-    runtime.prepare(args.device)
+    runtime.prepare(args.device, work=runtime.BATCH)
 
     from ucenter_ros.planning.planner import Planner
     from ucenter_ros.planning.plans import LISTED, write_arrays

@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
         check_picture(args.plot)
         protect(args.plot, args.bag, args.params, args.baseline, args.out)
     if args.device:
-        runtime.prepare(args.device)
+        runtime.prepare(args.device, work=settings.mpc.work)
     sketch = Sketch(settings.obstacles.margin) if args.plot else None
     layout = "replaying: {n:.1f} s of the bag"
     with tqdm(bar_format=layout, leave=False, disable=None, mininterval=0.5) as bar:

@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
     make_plant(args.plant, world, settings)  # a missing extra is reported before any work
     if args.picture:
         check_picture(args.picture)
-    runtime.prepare(args.device)
+    device = runtime.prepare(args.device, work=settings.mpc.work)
     seeds = range(args.seed, args.seed + args.runs)
     how = (
         args.plant,
@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
     if flight:
         results = [Score.of(flight)]
     else:
-        flown = scores(runs, args.jobs or len(os.sched_getaffinity(0)), args.device)
+        flown = scores(runs, args.jobs or len(os.sched_getaffinity(0)), device)
         results = list(tqdm(flown, total=args.runs, unit="flight", disable=not sys.stderr.isatty()))
 
     closest = int(np.argmin([score.clearance for score in results]))

@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
         check_picture(args.out / f"{name}.png")
     for name, allowed in _RANGES.items():
         allowed.check(f"--{name}", getattr(args, name))
-    runtime.prepare(args.device)
+    runtime.prepare(args.device, work=None if "mpc" in names else runtime.BATCH)
     methods = (args.method,) if args.method else METHODS[1:]
     shortfalls = []
     for name in names:

@@ -103,7 +103,7 @@ class NodeSettings:
 
     autostart: bool = parameter(False, "", "Configure and activate without being asked.")
     device: str = parameter(
-        "auto", "", "Where to compute. auto takes a GPU only if it passes a probe.",
+        "auto", "", "Where to compute. auto takes a GPU only where it was measured faster.",
         choices=("auto", "cpu", "gpu"),
     )  # fmt: skip
     realtime: RealtimeSettings = RealtimeSettings()

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -96,7 +95,7 @@ class Program:
 
 def program(shape: MPCSettings) -> Program:
     """The program for these settings; compiled unless one of the last few had the same shape."""
-    return _compiled(replace(shape, disturbance_sigma=0.0, learn_sigma=True, tube_margin=0.0))
+    return _compiled(shape.fixed)
 
 
 _compiled = functools.lru_cache(maxsize=4)(Program)

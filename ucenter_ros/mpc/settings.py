@@ -1,6 +1,6 @@
 """The parameters of the MPC: its shape, weights and limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ucenter_ros.errors import InputError
 from ucenter_ros.estimation.settings import ObserverSettings
@@ -56,6 +56,16 @@ class MPCSettings:
                 f"mpc.shared_steps is {self.shared_steps}, but must be from 1 to "
                 f"mpc.horizon, which is {self.horizon}"
             )
+
+    @property
+    def fixed(self) -> "MPCSettings":
+        """These settings without the live ones, which do not change the compiled step."""
+        return replace(self, disturbance_sigma=0.0, learn_sigma=True, tube_margin=0.0)
+
+    @property
+    def work(self) -> str:
+        """The step's name, under which a device's speed at it is remembered."""
+        return repr(self.fixed)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def _plain(value: Any) -> Any:
 
 
 class ManagedNode(LifecycleNode):
-    """A lifecycle node. Subclasses `declare` their parameters and override the five hooks.
+    """A lifecycle node. Subclasses `declare` their parameters and override the hooks.
 
     A hook refuses by raising InputError. Any other exception is logged with its traceback, which
     rclpy would swallow, and returns the node to `unconfigured`. The device is chosen before
@@ -67,6 +67,10 @@ class ManagedNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._guard_transitions()
         self._start_timer = self.create_timer(0.001, self._start, clock=self.steady_clock)
+
+    def work(self, values: dict[str, Any]) -> str | None:
+        """The name of what it will compute, for which `device: auto` chooses."""
+        return None
 
     def configure(self, values: dict[str, Any]) -> None:
         """Validate the declared parameters, compile, and create subscriptions and publishers."""
@@ -141,7 +145,7 @@ class ManagedNode(LifecycleNode):
         common = updated(NodeSettings(), self._read(_COMMON))
         runtime.pin_to_cpus([int(cpu) for cpu in common.realtime.cpus], self._warn)
         with runtime.collecting_seldom():
-            self.device = runtime.prepare(common.device, self._warn)
+            self.device = runtime.prepare(common.device, self._warn, self.work(self.values()))
             self.configure(self.values())
         runtime.release_memory()
         runtime.set_realtime_priority(common.realtime.priority, self._warn)

@@ -42,6 +42,9 @@ class MpcNode(ManagedNode):
         self.declare_group(Settings)
         self._held = ExitStack()
 
+    def work(self, values: dict[str, Any]) -> str:
+        return updated(Settings(), values).mpc.work
+
     def configure(self, values: dict[str, Any]) -> None:
         from ucenter_ros.control.supervisor import Supervisor
 

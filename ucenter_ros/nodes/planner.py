@@ -13,6 +13,7 @@ from nav_msgs.srv import GetPlan
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import QoSProfile
 
+from ucenter_ros import runtime
 from ucenter_ros.control import messages
 from ucenter_ros.errors import InputError
 from ucenter_ros.models.flight_limits import Limits
@@ -22,9 +23,8 @@ from ucenter_ros.nodes.plan_batch import fill_response, read_request, service_ty
 from ucenter_ros.nodes.planner_scene import Scene, Unplaced
 from ucenter_ros.nodes.planner_worker import Checkpoint, Worker, yield_cpu
 from ucenter_ros.parameters.declare import updated
-from ucenter_ros.planning.batch import Shape, slots_for
 from ucenter_ros.planning.controller_file import flight_groups
-from ucenter_ros.planning.planner import Planner
+from ucenter_ros.planning.planner import Planner, pinned_shapes
 from ucenter_ros.planning.settings import PlannerSettings
 from ucenter_ros.planning.single_path import flight_values, path_poses, plan_path
 
@@ -46,18 +46,16 @@ class PlannerNode(ManagedNode):
         self.create_service(batch_type, "~/plan_batch", self._on_batch, **options)
         self.create_service(GetPlan, "~/plan", self._on_path, **options)
 
+    def work(self, values: dict[str, Any]) -> str:
+        return runtime.BATCH
+
     def configure(self, values: dict[str, Any]) -> None:
         self.retune(values)
-        solving, route = self._settings.planner, self._settings.plan
-        try:
-            shapes = [Shape.parse(text) for text in solving.shapes.split(",") if text.strip()]
-        except InputError as error:
-            raise InputError(f"planner.shapes: {error}") from error
-        shapes.append(Shape("quadrotor", route.horizon, int(slots_for(route.obstacles))))
+        solving, shapes = self._settings.planner, pinned_shapes(self._settings)
         yield_cpu(solving.niceness)
         self._planner = Planner(solving.method, solving.workers or None, solving.cache_size)
         self._held.callback(delattr, self, "_planner")
-        for shape in dict.fromkeys(shapes):
+        for shape in shapes:
             self.get_logger().info(f"compiling {shape} for the {self.device.upper()}")
             self._planner.pin(shape)
         self._scene = self._held.enter_context(closing(Scene(self, self._settings.map)))

@@ -134,5 +134,5 @@ def _work(recipe: Recipe, shard: int, device: str) -> tuple[int, bytes, str]:
 @functools.cache
 def _planner(method: str, device: str) -> Planner:
     """One for the life of a worker process, which thus compiles once."""
-    runtime.prepare(device)
+    runtime.prepare(device, work=runtime.BATCH)
     return Planner(method, workers=1)

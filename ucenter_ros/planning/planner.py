@@ -10,13 +10,23 @@ from typing import Any
 import jax
 import numpy as np
 
+from ucenter_ros.errors import InputError
 from ucenter_ros.models import flight_limits
 from ucenter_ros.models.layout import Z
-from ucenter_ros.planning.batch import MODELS, Batch, Shape, at_rest, quadrotor_batch, resized
+from ucenter_ros.planning.batch import (
+    MODELS,
+    Batch,
+    Shape,
+    at_rest,
+    quadrotor_batch,
+    resized,
+    slots_for,
+)
 from ucenter_ros.planning.cautions import Cautions
 from ucenter_ros.planning.faults import find_faults
 from ucenter_ros.planning.plans import Plans
 from ucenter_ros.planning.random_cases import random_batch
+from ucenter_ros.planning.settings import PlannerSettings
 from ucenter_ros.solver import BatchSolver, Status, explain
 from ucenter_ros.solver.batch import BuiltInSolver
 
@@ -104,6 +114,17 @@ class Planner:
             while len(self._recent) > self._capacity:
                 self._recent.popitem(last=False)
         return solver
+
+
+def pinned_shapes(settings: PlannerSettings) -> list[Shape]:
+    """Those that the planner's node compiles at configure."""
+    texts = settings.planner.shapes.split(",")
+    try:
+        listed = [Shape.parse(text) for text in texts if text.strip()]
+    except InputError as error:
+        raise InputError(f"planner.shapes: {error}") from error
+    path = Shape("quadrotor", settings.plan.horizon, int(slots_for(settings.plan.obstacles)))
+    return list(dict.fromkeys([*listed, path]))
 
 
 def _where(explanation: str) -> str:

@@ -9,8 +9,10 @@ from ucenter_ros.runtime.compilations import count_compilations
 from ucenter_ros.runtime.device import DEVICES, prepare
 from ucenter_ros.runtime.memory import collecting_seldom, release_memory
 from ucenter_ros.runtime.scheduling import pin_to_cpus, set_realtime_priority
+from ucenter_ros.runtime.timings import BATCH
 
 __all__ = [
+    "BATCH",
     "DEVICES",
     "cache_folder",
     "collecting_seldom",

@@ -119,7 +119,7 @@ def _lowered(function: Callable[..., Any], arguments: Any, quick: bool) -> tuple
 
 
 def _constants(lowered: Any, text: str) -> list[bytes] | None:
-    """The constants that newer JAX takes out of the text, as arguments. None unless all are found."""
+    """The constants that newer JAX moves from the text to arguments. None unless all are found."""
     constants = getattr(getattr(lowered, "_lowering", None), "const_args", ())
     main = text.partition("@main(")[2].partition("\n")[0]
     if len(re.findall(r"%arg\d+:", main)) != len(constants) + lowered.in_tree.num_leaves:
