@@ -18,7 +18,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "test"))
 
-from comparison import parts
+from comparison import parts, readiness
 from comparison.processes import Processes
 
 from ucenter_ros.cli.table import format_table
@@ -28,6 +28,8 @@ PARTS = {
     "mars": parts.mars,
     "mpc": parts.mpc,
     "horizon": parts.horizon,
+    "start": readiness.start,
+    "orin": readiness.orin,
 }
 
 

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from dependence import chain
 from jax import export
 
 from ucenter_ros.models import quadrotor
@@ -46,3 +47,10 @@ def test_the_batch_solve(method):
 def test_the_control_step():
     function, arguments = program.packed_step(MPCSettings(method="consensus"))
     assert objections(function, *arguments) == []
+
+
+def test_the_chain_of_dependent_operations():
+    """With the horizon it does not grow for `consensus`, and as its logarithm for `riccati`."""
+    assert chain("consensus", 10) == chain("consensus", 400)
+    short, middle, long = (chain("riccati", horizon) for horizon in (10, 40, 160))
+    assert 0 < long - middle == middle - short

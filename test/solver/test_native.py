@@ -134,6 +134,23 @@ def test_the_variable_turns_kernels_off(monkeypatch):
     assert_same(jnp.add, SHAPES[0], *operands(SHAPES[0]), native=False)
 
 
+def test_a_print_is_not_lost(capsys):
+    def function(a, b):
+        jax.debug.print("the largest is {}", a.max().astype(int))
+        return a + b
+
+    kernel(function, SHAPES[0])(*np.full((2, *SHAPES[0]), 7.0, np.float32))
+    jax.effects_barrier()
+    assert "the largest is 7" in capsys.readouterr().out
+
+
+def test_an_exported_program_needs_no_kernel():
+    a, b = operands(SHAPES[0])
+    exported = jax.export.export(kernel(jnp.add, SHAPES[0]))(a, b)
+    assert "custom_call" not in exported.mlir_module()
+    np.testing.assert_array_equal(exported.call(a, b), a + b)
+
+
 def test_under_vmap_and_jvp():
     function, (a, b) = OPERATIONS["forward"], operands(SHAPES[0])
     for transformed in (

@@ -4,7 +4,7 @@ XLA runs a solve as hundreds of small kernels over dense arrays. This compiles t
 function to loops over the nodes, with the lanes in vector registers and no work on zeros:
 
     translate   JAX's primitives, by arrays, moves, indexing, arithmetic and loops, into a graph
-    schedule    the graph into loops, written by assembly
+    schedule    with flow, the graph into loops, which assembly writes
     kernel      these into a function that XLA can call, which machine compiles by LLVM
     call        the primitive that stands for it in a trace
 

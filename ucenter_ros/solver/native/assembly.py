@@ -51,7 +51,7 @@ class Slot(NamedTuple):
 class Block:
     """Instructions, and what they have computed for those that follow."""
 
-    lines: list[Any] = field(default_factory=list)  # a list among them is filled in later
+    lines: list[Any] = field(default_factory=list)  # strings, and reserved lists of them
     known: dict[Any, Any] = field(default_factory=dict)
 
 
@@ -67,8 +67,13 @@ class Assembly:
     def fresh(self, stem: str = "%v") -> str:
         return f"{stem}{next(self._numbers)}"
 
-    def line(self, text: Any) -> None:
+    def line(self, text: str) -> None:
         self.block.lines.append(text)
+
+    def reserve(self) -> list[str]:
+        """Room here for instructions that are not known yet."""
+        self.block.lines.append(room := list[str]())
+        return room
 
     def put(self, instruction: str) -> str:
         """The register that holds the instruction's result."""

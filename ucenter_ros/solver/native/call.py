@@ -53,6 +53,8 @@ def as_kernel(function: Callable[[], Results], nodes: int, lanes: int) -> Result
     if lanes > _MOST_LANES or os.environ.get(VARIABLE) == "0":
         return function()
     closed, shapes = jax.make_jaxpr(function, return_shape=True)()
+    if closed.effects:  # such as a print in a user's function
+        return function()
     traced = [isinstance(value, jax.core.Tracer) for value in closed.consts]
     program = jax.make_jaxpr(lambda *given: jax.core.eval_jaxpr(closed.jaxpr, given))(
         *closed.consts
@@ -72,7 +74,8 @@ def _by_xla(context: Any, *operands: Any, function: _Traced) -> Any:
 
 
 def _on_cpu(context: Any, *operands: Any, function: _Traced) -> Any:
-    if function.handler is None:
+    # An exported program may run in a process that does not have the kernel.
+    if context.module_context.lowering_parameters.for_export or function.handler is None:
         return _by_xla(context, *operands, function=function)
     name, scratch = function.handler
     shapes = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in context.avals_out]

@@ -8,8 +8,8 @@ import numpy as np
 from ucenter_ros.solver.native import arrays, translate
 from ucenter_ros.solver.native.arrays import Array
 from ucenter_ros.solver.native.assembly import ALIGNMENT, Assembly, Operand
+from ucenter_ros.solver.native.flow import Flow
 from ucenter_ros.solver.native.graph import Graph, Unsupported, Value
-from ucenter_ros.solver.native.schedule import Schedule
 
 _MOST_OPERATIONS = 150_000  # LLVM would take longer than XLA, for code that outgrows the caches
 
@@ -70,7 +70,7 @@ def source(program: Any, known: dict[int, np.ndarray], nodes: int, lanes: int) -
             given += 1
     results = translate.run(graph, program, arguments)
     outputs = [out for number, array in enumerate(results) for out in _outputs(number, array)]
-    schedule = Schedule(code, [output.value for output in outputs])
+    schedule = Flow(code, [output.value for output in outputs])
     if schedule.size > _MOST_OPERATIONS:
         raise Unsupported(f"it has {schedule.size} operations")
     _write(code, schedule, outputs)
@@ -111,7 +111,7 @@ def _outputs(number: int, array: Array) -> Iterator[_Output]:
         yield _Output(value, number, int(place) * size, stride * size, rows)
 
 
-def _write(code: Assembly, schedule: Schedule, outputs: Sequence[_Output]) -> None:
+def _write(code: Assembly, schedule: Flow, outputs: Sequence[_Output]) -> None:
     """The stores of the results. A node that a result lacks writes to a spare row instead."""
     looped = [output for output in outputs if output.rows is not None]
     single = [output for output in outputs if output.rows is None]
