@@ -55,16 +55,20 @@ def main():
 
     found = [both(zero, case) for case in cases]
     jax.config.update("jax_enable_x64", True)
-    exact = solver.fast_jit(lambda theta, case: figure(theta, case, TIGHT))
-    for (gradient, (solved, active)), case in zip(found, cases, strict=True):
+    exact = solver.fast_jit(jax.value_and_grad(lambda *given: figure(*given, TIGHT)[0]))
+    for (usual, (solved, active)), case in zip(found, cases, strict=True):
         case = case._replace(start=jnp.asarray(case.start, np.float64))
         more, less = (
             np.array([exact(step, case)[0] for step in sign * STEP * np.eye(len(zero))])
             for sign in (1, -1)
         )
-        expected = (more - less) / (2 * STEP)
-        error = np.linalg.norm(gradient - expected) / np.linalg.norm(expected)
-        print(f"solved: {solved}, an obstacle is active: {active}, off by {error:.2%}")
+        expected, tight = (more - less) / (2 * STEP), exact(zero.astype(float), case)[1]
+        errors = np.linalg.norm([usual - expected, tight - expected], axis=1)
+        errors /= np.linalg.norm(expected)
+        print(
+            f"solved: {solved}, an obstacle is active: {active}; "
+            f"off by {errors[0]:.2%} at default settings, and by {errors[1]:.2%} at tight ones"
+        )
 
 
 if __name__ == "__main__":

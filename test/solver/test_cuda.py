@@ -17,12 +17,19 @@ from ucenter_ros.planning.random_cases import random_batch
 from ucenter_ros.solver import solve_batch
 
 
-def objections(function, *arguments):
+def faults_in(text):
     """Calls to the host or a library, and matrix products that TF32 would be allowed for."""
-    with jax.default_matmul_precision("default"):  # as for a user of the bare library
-        lowered = jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",))
     pattern = r"stablehlo\.(?:custom_call|dot|convolution|infeed|outfeed|send|recv).*"
-    return [line for line in re.findall(pattern, lowered.as_text()) if "HIGHEST" not in line]
+    return [line for line in re.findall(pattern, text) if "HIGHEST" not in line]
+
+
+def for_cuda(function, *arguments):
+    with jax.default_matmul_precision("default"):  # as for a user of the bare library
+        return jax.jit(function).trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
+
+
+def objections(function, *arguments):
+    return faults_in(for_cuda(function, *arguments))
 
 
 def test_the_check_finds_both_faults():
@@ -40,13 +47,15 @@ def test_the_batch_solve(method):
     def solve(params):
         return solve_batch(quadrotor.problem(), params, quadrotor.settings(method))
 
-    assert objections(solve, params) == []
-    assert export.export(jax.jit(solve), platforms=["cuda"])(params).platforms == ("cuda",)
+    with jax.default_matmul_precision("default"):
+        exported = export.export(jax.jit(solve), platforms=["cuda"])(params)
+    assert exported.platforms == ("cuda",) and faults_in(exported.mlir_module()) == []
 
 
-def test_the_control_step():
+def test_the_control_step_has_no_loop_for_the_host_to_decide():
     function, arguments = program.packed_step(MPCSettings(method="consensus"))
-    assert objections(function, *arguments) == []
+    text = for_cuda(function, *arguments)
+    assert faults_in(text) == [] and "stablehlo.while" not in text
 
 
 def test_the_chain_of_dependent_operations():

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from ucenter_ros.models import quadrotor
 from ucenter_ros.solver import (
     RK4,
     Ball,
@@ -57,3 +58,18 @@ def test_gradients_agree_with_finite_differences_at_active_constraints(float64):
 
     gradients, (_, hopeless) = with_gradients(USUAL * [1, 1, 1, 9, 1, 1, 1, 1])
     assert not hopeless.success and np.isnan(gradients).all()
+
+
+@pytest.mark.parametrize("ahead", [0.05, 0.6])  # the nearest point is in the stretch, or its end
+def test_the_quadrotors_clearance_has_its_true_curvature(float64, ahead):
+    sphere = quadrotor.Obstacles(np.array([ahead, 1.0, 0.3]), 0.9, np.False_)
+    params = quadrotor.Params(np.zeros(13) - 5, np.zeros(3))
+    clearance = quadrotor.problem().constraints[1]
+
+    def depth(y):
+        return clearance.excess(y, 20, params, (sphere, quadrotor.NO_FLOOR))
+
+    y, slope = np.array([0, 0, 0, 2, 0.1, 0.0]), jax.jit(jax.grad(depth))
+    expected = np.array([slope(y + step) - slope(y - step) for step in 1e-6 * np.eye(6)]) / 2e-6
+    assert np.asarray(jax.jit(jax.hessian(depth))(y)) == pytest.approx(expected, abs=1e-5)
+    assert abs(expected).max() > 0.1

@@ -52,6 +52,7 @@ OPERATIONS = {
     "arithmetic": lambda a, b: a * b - a / (2 + b**2) + abs(a) ** 3 / 9 + jnp.sign(b),
     "functions": lambda a, b: jnp.sin(a) * jnp.tanh(b) + jnp.arctan2(a, b) + jax.nn.sigmoid(a),
     "roots": lambda a, b: lax.rsqrt(1 + a * a) + (1 + abs(b)) ** 0.3 + jnp.log1p(b * b),
+    "custom": lambda a, b: jax.nn.softplus(a) + jax.nn.relu(b) + jnp.logaddexp(a, b) / 3,
     "logic": lambda a, b: jnp.where((a > b) & ~(a < -1) | (b == a), jnp.clip(a, -0.5, b), 0),
     "integers": lambda a, b: a + (node_numbers(a)[:, None] - 3) // 2 % 3,
     "shift": lambda a, b: jnp.concatenate([a[:, 2:], b[:, :2]], axis=1),

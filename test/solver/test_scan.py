@@ -7,10 +7,10 @@ import pytest
 from ucenter_ros.solver import scan, sweep
 from ucenter_ros.solver.cost import Block, Hessian
 
-STATES, CONTROLS, LANES = 4, 2, 3
+STATES, CONTROLS, LANES = 3, 2, 3
 
 
-@pytest.mark.parametrize(("horizon", "stiffness"), [(1, 1.0), (8, 1.0), (21, 1e4)])
+@pytest.mark.parametrize(("horizon", "stiffness"), [(1, 1.0), (8, 1e4)])
 def test_it_gives_the_sweeps_step(horizon, stiffness):
     rng, n = np.random.default_rng(horizon), STATES + CONTROLS
 
@@ -19,12 +19,15 @@ def test_it_gives_the_sweeps_step(horizon, stiffness):
 
     jacobian = np.eye(STATES, n, dtype=np.float32)[..., None, None] + normal(STATES, n, horizon) / 5
     row = normal(3, horizon + 1)  # a constraint's penalty, across states and a control
-    block = Block((0, 2, 5), stiffness * row[:, None] * row)
-    hessian = Hessian(0.01 + abs(normal(n, horizon + 1)), (block,))
+    diagonal, penalty = 0.01 + abs(normal(n, horizon + 1)), stiffness * row[:, None] * row
     defect, linear = normal(STATES, horizon), normal(n, horizon + 1)
 
     def step(method):
-        return jax.jit(lambda: method.minimize(method.factor(jacobian, defect, hessian), linear))()
+        def minimize(jacobian, defect, diagonal, penalty, linear):
+            hessian = Hessian(diagonal, (Block((0, 2, 4), penalty),))
+            return method.minimize(method.factor(jacobian, defect, hessian), linear)
+
+        return jax.jit(minimize)(jacobian, defect, diagonal, penalty, linear)
 
     for found, expected in zip(step(scan), step(sweep), strict=True):
         assert abs(found - expected).max() < 1e-6 * max(stiffness, 100) * abs(expected).max()

@@ -7,6 +7,7 @@ Control [thrust, torque]. SI units.
 import functools
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -20,6 +21,7 @@ BETWEEN_NODES = 0.02
 LEAVING_TIME = 2.0  # s in which a start leaves a margin, which grows back over the last of them
 _LEEWAY = 0.02  # m nearer that it may come meanwhile, since the solver keeps off a bound
 NO_FLOOR = -1e9
+_SHALLOW = 0.05  # of an obstacle's radius
 _SHORTEST = 0.3  # m; a shorter flight is scaled as one of this length
 
 
@@ -164,21 +166,40 @@ def _intrusion(r: Array, v: Array, time: Array, dt: Array, p: Params, obstacle: 
     offset, v = (r - obstacle.center) * flat, v * flat
     at_start = jnp.linalg.norm((p.start[:3] - obstacle.center) * flat) - obstacle.radius
     radius = obstacle.radius + p.margin - excused(p.margin, at_start, time)
+    return jnp.where(obstacle.radius > 0, _depth(offset, v, radius, dt), -1e3)
 
-    fixed, direction = lax.stop_gradient((offset, v))
-    speed = jnp.sqrt((direction**2).sum() + 1e-12)
-    direction = direction * (1 / speed)
-    along = (fixed * direction).sum()
+
+def _plane(offset: Array, v: Array, radius: Array, dt: Array) -> tuple[Array, Array]:
+    """The plane's unit normal, and the time from the node at which the flight is deepest."""
+    speed = jnp.sqrt((v**2).sum() + 1e-12)
+    direction = v * (1 / speed)
+    along = (offset * direction).sum()
     when = jnp.clip(-along / speed, -dt / 2, dt / 2)
     # Exactly in line with the centre, go left, or along x if the flight is vertical.
     left = jnp.array([-direction[1] + 1e-3, direction[0], 0.0])
-    across = fixed - along * direction + 1e-5 * left
+    across = offset - along * direction + 1e-5 * left
     along += when * speed
     width = jnp.sqrt((across**2).sum() + 1e-20)
     pushed = jnp.sqrt(jnp.maximum(radius**2 - along**2, width**2))
     normal = along * direction + across * (pushed / width)
-    depth = radius - (normal * (offset + when * v)).sum() * lax.rsqrt(along**2 + pushed**2)
-    return jnp.where(obstacle.radius > 0, depth, -1e3)
+    return normal * lax.rsqrt(along**2 + pushed**2), when
+
+
+@jax.custom_jvp
+def _depth(offset: Array, v: Array, radius: Array, dt: Array) -> Array:
+    normal, when = _plane(offset, v, radius, dt)
+    return radius - (normal * (offset + when * v)).sum()
+
+
+@_depth.defjvp
+def _depth_change(point: Any, change: Any) -> tuple[Array, Array]:
+    """The plane is held still. It turns only in a second derivative, and not when deep inside."""
+    (_, v, radius, dt), depth = point, _depth(*point)
+    normal, when = _plane(
+        *(jnp.where(depth < _SHALLOW * radius, part, lax.stop_gradient(part)) for part in point)
+    )
+    moved = change[0] + when * (change[1] + v * (change[3] / dt))
+    return depth, change[2] - (normal * moved).sum()
 
 
 def _guess(horizon: int, p: Params, attempt: Array) -> tuple[Array, Array]:

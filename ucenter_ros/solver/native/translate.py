@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 from jax.extend.core import Literal
 
@@ -48,6 +49,12 @@ def _apply(graph: Graph, equation: Any, inputs: list[Array]) -> Any:
         return _MOVES[name](*inputs, **params)
     if name in _CALLS:
         return run(graph, params.get("jaxpr") or params["call_jaxpr"], inputs)
+    if name == "call_hi_primitive":  # newer JAX's name for a function that it expands later
+        expand = functools.partial(equation.primitive.to_lojax, **params)
+        shapes = [
+            jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in equation.invars
+        ]
+        return run(graph, jax.make_jaxpr(expand)(*shapes), inputs)
     if name in _UNCHANGED:
         return inputs if equation.primitive.multiple_results else inputs[0]
     if name in _OTHERS:
