@@ -108,9 +108,8 @@ class Traffic(Copyable):
         self, places: np.ndarray, share: float, space: Space, pace: Pace, times: np.ndarray
     ) -> np.ndarray:
         """Along the same way, braking to a share of its pace."""
-        braking = math.hypot(*space.departure.velocity) / (_SWERVE * pace.acceleration) + 1e-3
-        spent = np.minimum(times, braking)
-        return self._at(places, share * times + (1 - share) * (spent - spent**2 / (2 * braking)))
+        lag = _lag(math.hypot(*space.departure.velocity), pace, times)
+        return self._at(places, share * times + (1 - share) * lag)
 
     def _swerved(
         self,
@@ -122,14 +121,18 @@ class Traffic(Copyable):
     ) -> np.ndarray:
         """Ways (n, times, 3) that take up each level velocity, at the reference's heights."""
         change = velocities - space.departure.velocity
-        needed = (
-            np.linalg.norm(change[:, :Z], axis=1)[:, None] / (_SWERVE * pace.acceleration) + 1e-3
-        )
-        spent = np.minimum(times, needed)
-        behind = (spent - spent**2 / (2 * needed))[..., None] * change[:, None]
+        lag = _lag(np.linalg.norm(change[:, :Z], axis=1)[:, None], pace, times)
+        behind = lag[..., None] * change[:, None]
         ways = places[0] + times[:, None] * velocities[:, None] - behind
         ways[..., Z] = np.interp(times, self._times, places[:, Z])
         return ways
+
+
+def _lag(change: float | np.ndarray, pace: Pace, times: np.ndarray) -> np.ndarray:
+    """The seconds by which a steady change of velocity of this size trails one made at once."""
+    needed = change / (_SWERVE * pace.acceleration) + 1e-3
+    spent = np.minimum(times, needed)
+    return spent - spent**2 / (2 * needed)
 
 
 def _fan(way: np.ndarray, pace: Pace) -> np.ndarray:
