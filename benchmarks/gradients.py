@@ -4,7 +4,7 @@ python benchmarks/gradients.py
 
 The figure is the squared length of the plan's states, and the gradient is by the goal, the
 obstacles' radii and the weights. Times are in float32 at default settings, taken in turn. The
-differences are in float64 with tight tolerances, since they divide the solver's error by their step.
+differences are in float64 with tight tolerances, since they magnify the solver's error.
 """
 
 import time

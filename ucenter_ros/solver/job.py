@@ -10,7 +10,7 @@ from ucenter_ros.solver.scp import SCP
 from ucenter_ros.solver.settings import Settings
 from ucenter_ros.solver.subproblem import Coupling
 
-_MOST_ENTRIES = 24  # a kernel's code grows with their cube, and beyond this XLA's loops do as well
+_MOST_ENTRIES = 20  # a kernel's code grows with their cube, and beyond this XLA's loops do as well
 
 Results = TypeVar("Results")
 

@@ -207,9 +207,10 @@ class Assembly:
                     name=self.once(f"call i32 @llvm.{name}.i32(i32 {index.name}, i32 {end})")
                 )
         long = self.once(f"zext i32 {index.name} to i64")
-        return self.once(
-            f"getelementptr i8, ptr {base}, i64 {self.once(f'mul i64 {long}, {stride}')}"
-        )
+        offset = self.once(f"mul i64 {long}, {stride}")
+        row = self.once(f"getelementptr i8, ptr {base}, i64 {offset}")
+        # Unless it is frozen, LLVM weighs folding this into each access, in quadratic time.
+        return self.once(f"freeze ptr {row}")
 
     def load(self, row: str, offset: int, dtype: np.dtype, wide: bool) -> Operand:
         place = self.put(f"getelementptr i8, ptr {row}, i64 {offset}")

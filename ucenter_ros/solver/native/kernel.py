@@ -11,7 +11,7 @@ from ucenter_ros.solver.native.assembly import ALIGNMENT, Assembly, Operand
 from ucenter_ros.solver.native.flow import Flow
 from ucenter_ros.solver.native.graph import Graph, Unsupported, Value
 
-_MOST_OPERATIONS = 150_000  # LLVM would take longer than XLA, for code that outgrows the caches
+_MOST_OPERATIONS = 100_000  # LLVM would take longer than XLA, for code that outgrows the caches
 
 # The offsets are those of XLA_FFI_CallFrame, XLA_FFI_Buffer and XLA_FFI_Metadata in XLA's c_api.h.
 # On registration XLA sends an extension of type 1 in place of buffers, to ask for the version.
