@@ -175,6 +175,8 @@ class Estimator(Copyable):
     def _change_response(self, response: Response) -> None:
         """The torque estimate keeps asking for the torque that it did."""
         assert self.estimate is not None
+        if response.rate_gain:  # a lag found for the torque was the loop's, and is in its delay now
+            response = response._replace(lag=self._vehicle.motor_time_constant)
         before = self.scale
         self._respond(response)
         change = self.disturbance[ANGULAR] * (1 - (before / self.scale)[TORQUE])

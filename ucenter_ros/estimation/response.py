@@ -52,7 +52,10 @@ class Bank(Copyable):
         _keep(self._commands, (time, *turning, *rates))
 
     def better(self, time: float, rates: list[float], used: Response) -> Response | None:
-        """Note the roll and pitch rates. Returns a model that should replace the one in use."""
+        """Note the roll and pitch rates. Returns a model that should replace the one in use.
+
+        A rate loop's says nothing of the motors' lag.
+        """
         _keep(self._rates, (time, *rates))
         if time < self._due or not self._commands:
             return None
@@ -85,8 +88,7 @@ class Bank(Copyable):
         if missed[best] > min(_UNEXPLAINED * self._motion, self._missed / _BETTER):
             return None
         self._missed = missed[best]
-        found = models[best]._replace(gain=float(gains[best]))
-        return found._replace(lag=used.lag) if found.rate_gain else found
+        return models[best]._replace(gain=float(gains[best]))
 
 
 def _keep(history: deque[tuple[float, ...]], row: tuple[float, ...]) -> None:
