@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ucenter_ros.control.settings import Settings
+from ucenter_ros.estimation.estimator import Estimator
 from ucenter_ros.estimation.observer import STILL_BAND, observe
+from ucenter_ros.estimation.response import Bank, Response
 from ucenter_ros.estimation.rotors import Rotors, allocate
 from ucenter_ros.parameters.declare import updated
 from ucenter_ros.sim.missions import hover, mission
@@ -45,6 +47,16 @@ def test_it_converges_to_a_known_wind_whatever_the_rate(period):
 def test_delay_and_lag_are_not_mistaken_for_a_disturbance():
     assert abs(estimates(SLOW, (0, 0, 0))).max() < 0.02
     assert abs(estimates(Settings(), (0, 0, 0))).max() > 0.5
+
+
+def test_a_rate_loop_does_not_inherit_the_lag_of_a_mistaken_torque_model(monkeypatch):
+    found = iter([Response(0.0, 0.09, 3.0), Response(0.08, 0.0, 1.0, 40.0)])
+    monkeypatch.setattr(Bank, "better", lambda *_: next(found))
+    estimator, lags = Estimator(SLOW.vehicle, SLOW.observer), []
+    for time in (0.0, 0.01):
+        estimator.observe(time, hover((0, 0, 2)))
+        lags.append(estimator.response.lag)
+    assert lags == [0.09, SLOW.vehicle.motor_time_constant]
 
 
 def test_switched_off_it_estimates_nothing():
