@@ -123,3 +123,11 @@ def test_a_path_goes_round_voxels_and_none_leaves_a_fence(planner):
     fenced = updated(SETTINGS, {"limits.fence_min": [-9, -3, 0], "limits.fence_max": [9, 3, 5]})
     with pytest.raises(InputError, match="no path"):
         plan_path(planner, fenced, none, Goal(START), GOAL, 0.0, terrain=terrain)
+
+
+def test_a_path_goes_round_a_trunk_of_the_controllers_map(planner):
+    trunk = np.mgrid[-1:2, -1:2, -40:80].reshape(3, -1).T / 10
+    field = marked((Voxels(("", 0), trunk, (0.1,) * 3, poses.IDENTITY),), START, 1.1).field
+    none = np.zeros((distances.FIELDS, 0))
+    x, _ = plan_path(planner, SETTINGS, none, Goal(START), GOAL, 0, terrain=Terrain(scanned=field))
+    assert np.linalg.norm(x[:, :2], axis=1).min() > 0.6

@@ -25,7 +25,7 @@ class Terrain(NamedTuple):
     @property
     def mapped(self) -> bool:
         """Whether it has anything to say about where to fly."""
-        return self.by_sight or bool(self.marked.cells)
+        return self.by_sight or bool(self.marked.cells or self.scanned.cells)
 
 
 NO_TERRAIN = Terrain()
