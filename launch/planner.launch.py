@@ -17,6 +17,7 @@ ARGUMENTS = {
     "namespace": ("", "namespace of the node, its services and its topic"),
     "use_sim_time": ("false", "take the time from /clock"),
     "autostart": ("true", "configure and activate at once; false leaves that to ros2 lifecycle"),
+    "map": ("false", "true sets map.enabled, whatever the file says"),
     "obstacles": ("obstacles", "the topic to use for obstacles"),
     "controller": ("", "full name of a node in the file, whose vehicle and limits to plan for"),
 }
@@ -49,6 +50,8 @@ def actions(context):
             parameters |= controllers_values(
                 file, given["controller"], make_namespace_absolute(node)
             )
+    if IfCondition(LaunchConfiguration("map")).evaluate(context):
+        parameters["map.enabled"] = True
     planner = Node(
         package="ucenter_ros",
         executable="ucenter_planner",

@@ -98,7 +98,8 @@ def actions(context):
     if flags["planner"]:
         path = os.path.join(os.path.dirname(__file__), "planner.launch.py")
         source = PythonLaunchDescriptionSource(path)
-        planner = IncludeLaunchDescription(source, launch_arguments=[("controller", controller)])
+        passed = [("controller", controller), ("map", given["map"])]
+        planner = IncludeLaunchDescription(source, launch_arguments=passed)
         yield GroupAction([planner])
 
 

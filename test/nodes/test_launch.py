@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters
 
 from ucenter_ros.control import messages
 from ucenter_ros.sim.missions import mission
@@ -77,6 +78,14 @@ def test_the_ros2_commands_drive_the_vehicles_nodes(ros, tmp_path):
         request = "{start: {pose: {position: {z: 2}}}, goal: {pose: {position: {x: 3, z: 2}}}}"
         answer = ros2("service", "call", f"{planner}/plan", "nav_msgs/srv/GetPlan", request)
         assert answer.partition("response")[2].count("PoseStamped") > 10
+
+
+def test_the_map_is_switched_on_in_both_nodes(ros, tmp_path):
+    arguments = [f"namespace:={ros.get_namespace()}", "autostart:=false", "planner:=true"]
+    with launched(tmp_path / "log", "vehicle.launch.py", *arguments, "map:=true"):
+        for node in ("ucenter_mpc", "ucenter_planner"):
+            request = GetParameters.Request(names=["map.enabled"])
+            assert ros.call(GetParameters, f"{node}/get_parameters", request).values[0].bool_value
 
 
 @pytest.mark.parametrize(
