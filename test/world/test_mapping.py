@@ -1,5 +1,6 @@
 """From the bytes of a scan to occupied cells, seen space and distances."""
 
+import concurrent.futures
 import copy
 import threading
 import time
@@ -89,11 +90,13 @@ def test_depth_is_along_z_in_metres_or_millimetres():
     assert np.allclose(ends[[0, -1]], [[-1.3, -29 / 30, 2], [1.3, 29 / 30, 2]])
 
 
-def test_the_field_is_the_exact_transform_within_its_reach():
+@pytest.mark.parametrize("reach", [1, 2, 5, 6, 9, 12, 15])
+def test_the_field_is_the_exact_transform_within_its_reach(reach):
     cells = np.random.default_rng(0).integers(-12, 12, (15, 3))
-    field = distance_field(cells, cells, np.array([[-99] * 3, [99] * 3]), 0.1, 0.9)
+    field = distance_field(cells, cells, np.array([[-99] * 3, [99] * 3]), 0.1, reach / 10)
     assert (field.squares == 0).sum() == 15
-    assert (np.rint(distance_transform_edt(field.squares) ** 2).clip(0, 81) == field.squares).all()
+    exact = np.rint(distance_transform_edt(field.squares) ** 2)
+    assert (exact.clip(0, reach**2) == field.squares).all()
 
 
 def test_the_field_of_a_huge_marker_has_a_window_that_the_vehicle_can_leave(monkeypatch):
@@ -186,6 +189,16 @@ def test_a_copy_keeps_its_own_map():
     twin, cells = copy.copy(mapper.atlas), mapper.atlas.scans.centres()
     assert not np.array_equal(mapper.scan(WALL * 1.5, times=3), cells)
     assert np.array_equal(twin.scans.centres(), cells)
+
+
+def test_what_a_step_begins_starts_after_it_even_if_the_step_raises():
+    workers = Workers(lambda _: None)
+    with pytest.raises(KeyError), workers.deferring():
+        errand = workers.begin(Lane.ROUTE, 1.0, lambda: 7)
+        assert not concurrent.futures.wait([errand.future], 0.05).done
+        raise KeyError
+    assert errand.future.result(60) == 7
+    workers.close()
 
 
 def test_a_step_does_not_wait_for_a_worker_and_its_journal_says_when_it_took_the_work_up():

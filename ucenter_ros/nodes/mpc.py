@@ -32,6 +32,7 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 COMPILED = 5.0  # s of computing, beyond which a configure has garbage that is worth collecting
 WATCH_PERIOD = 0.02
 REPORT_PERIOD = 0.1
+SWITCH_INTERVAL = 2e-4  # s for which one thread may keep another from the interpreter; usually 5 ms
 
 
 class MpcNode(ManagedNode):
@@ -112,9 +113,11 @@ class MpcNode(ManagedNode):
         self._frames.advance(odometry.stamp)
         if not self.active:
             self._supervisor.listen(odometry, self._now())
-        elif command := self._supervisor.step(odometry, self._now()):
-            self._send(command)
-            self._watchdog.reset()
+            return
+        with self._mapping.workers.deferring():
+            if command := self._supervisor.step(odometry, self._now()):
+                self._send(command)
+                self._watchdog.reset()
 
     def _on_gap(self) -> None:
         if self.active and (command := self._supervisor.tick(self._now())):
@@ -164,6 +167,7 @@ class MpcNode(ManagedNode):
 
 
 def main() -> int:
+    sys.setswitchinterval(SWITCH_INTERVAL)
     return process.run(MpcNode)
 
 

@@ -3,6 +3,7 @@
 import signal
 import sys
 import tempfile
+import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -13,11 +14,34 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.waitable import Waitable
 
 from ucenter_ros import loopback
 from ucenter_ros.errors import InputError
 from ucenter_ros.nodes.arguments import check_parameters, with_clean_files
 from ucenter_ros.nodes.managed import ManagedNode
+
+_EVENT_PERIOD = 0.25  # s
+
+
+class _Executor(SingleThreadedExecutor):
+    """Looks for QoS events, such as an incompatible publisher, only now and then.
+
+    rclpy builds its wait set twice for each message, and half of that time goes to their handlers.
+    """
+
+    _looked, _looking = 0.0, True
+
+    def spin_once(self, timeout_sec: Any = None) -> None:
+        self._looking = time.monotonic() - self._looked > _EVENT_PERIOD
+        super().spin_once(timeout_sec)
+
+    def can_execute(self, entity: Any) -> bool:
+        if isinstance(entity, Waitable):
+            if not self._looking:
+                return False
+            self._looked = time.monotonic()
+        return bool(super().can_execute(entity))
 
 
 def run(make_node: Callable[[], Node]) -> int:
@@ -62,7 +86,7 @@ def run(make_node: Callable[[], Node]) -> int:
             node.strangers = strangers
         elif strangers:
             raise InputError(" ".join(strangers.values()))
-        executor = SingleThreadedExecutor()
+        executor = _Executor()
         executor.add_node(node)
         while not signalled and not loopback.orphaned():
             try:

@@ -5,9 +5,9 @@ the node it also depends on the workers, so the node keeps a journal, and a repl
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -61,10 +61,7 @@ class Errands:
     ) -> Errand:
         """The work must change nothing that it is given. What it raises, its future holds."""
         future: Future[Any] = Future()
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
+        _fulfil(future, work)
         return Errand(lane, time, future, scans)
 
     def take(self, errand: Errand, time: float) -> bool:
@@ -84,11 +81,28 @@ class Workers(Errands):
         self._threads = {
             lane: ThreadPoolExecutor(1, lane.name.lower(), _leave_real_time) for lane in Lane
         }
+        self._deferred: list[tuple[Errand, Callable[[], Any]]] | None = None
+
+    @contextmanager
+    def deferring(self) -> Iterator[None]:
+        """What is begun within starts at the end, so as not to contend for the interpreter."""
+        self._deferred = []
+        try:
+            yield
+        finally:
+            deferred, self._deferred = self._deferred, None
+            for errand, work in deferred:
+                self._start(errand, work)
 
     def begin(
         self, lane: Lane, time: float, work: Callable[[], Any], scans: tuple[float, ...] = ()
     ) -> Errand:
-        return Errand(lane, time, self._threads[lane].submit(work), scans)
+        errand = Errand(lane, time, Future(), scans)
+        if self._deferred is None:
+            self._start(errand, work)
+        else:
+            self._deferred.append((errand, work))
+        return errand
 
     def take(self, errand: Errand, time: float) -> bool:
         # But for scans it keeps the offline time if it can, for a bag that lacks the journal.
@@ -100,6 +114,9 @@ class Workers(Errands):
     def close(self) -> None:
         for thread in self._threads.values():
             thread.shutdown(cancel_futures=True)
+
+    def _start(self, errand: Errand, work: Callable[[], Any]) -> None:
+        self._threads[errand.lane].submit(_fulfil, errand.future, work)
 
 
 class Reenactment(Errands):
@@ -121,6 +138,13 @@ class Reenactment(Errands):
 
     def script(self, lane: Lane, time: float) -> Entry | None:
         return self._entries.get((lane, time))
+
+
+def _fulfil(future: Future[Any], work: Callable[[], Any]) -> None:
+    try:
+        future.set_result(work())
+    except Exception as error:
+        future.set_exception(error)
 
 
 def _leave_real_time() -> None:

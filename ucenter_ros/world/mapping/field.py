@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ucenter_ros.world.kernels import Point, helper, kernel
+from ucenter_ros.world.kernels import Point, helper, index, kernel, put_row, row_of
 
 MOST_CELLS = 15  # of reach, whose square must fit a byte
+_AT_ONCE = 4  # offsets in one pass over a slab, which is bound by its loads and stores
+_Pair = tuple[np.ndarray, np.ndarray]  # a slab's neighbours on both sides
 
 
 class Field(NamedTuple):
@@ -70,13 +72,15 @@ def distance_field(
 @kernel
 def _extend(low: np.ndarray, high: np.ndarray, window: np.ndarray, extent: np.ndarray) -> None:
     """Widen `extent` to hold each block that meets the window."""
+    (left, front, bottom), (right, back, top) = row_of(window, index(0)), row_of(window, index(1))
+    least, most = row_of(extent, index(0)), row_of(extent, index(1))
     for n in range(len(low)):
-        meets = True
-        for axis in range(3):
-            meets &= low[n, axis] <= window[1, axis] and high[n, axis] >= window[0, axis]
-        for axis in range(3 if meets else 0):
-            extent[0, axis] = min(extent[0, axis], low[n, axis])
-            extent[1, axis] = max(extent[1, axis], high[n, axis])
+        (i, j, k), (x, y, z) = row_of(low, n), row_of(high, n)
+        if i <= right and x >= left and j <= back and y >= front and k <= top and z >= bottom:
+            least = min(least[0], i), min(least[1], j), min(least[2], k)
+            most = max(most[0], x), max(most[1], y), max(most[2], z)
+    put_row(extent, index(0), least)
+    put_row(extent, index(1), most)
 
 
 @kernel
@@ -107,29 +111,73 @@ def _spread(
     for i in range(width + cells):
         if i < width:
             own, across = slabs[i], ring[i % len(ring)]
-            into, source = plain[pad : pad + size], along_z[pad : pad + size]
-            for n in range(size):
-                into[n] = source[n] = own[n]
-            for apart in range(1, cells):
-                _lower(source, plain[pad - apart :], plain[pad + apart :], apart)
-            for n in range(size):
-                across[n] = source[n]
-            for apart in range(1, cells):
-                shift = apart * height
-                _lower(across, along_z[pad - shift :], along_z[pad + shift :], apart)
+            source = along_z[pad : pad + size]
+            _copy(plain[pad : pad + size], own)
+            _copy(source, own)
+            _along(source, plain, pad, index(1), cells)
+            _copy(across, source)
+            _along(across, along_z, pad, height, cells)
         done = i - cells
         if done >= 0:
-            for apart in range(cells):
-                before, after = max(done - apart, 0), min(done + apart, width - 1)
-                _lower(slabs[done], ring[before % len(ring)], ring[after % len(ring)], apart)
+            _copy(slabs[done], ring[done % len(ring)])
+            for first in range(1, cells, _AT_ONCE):
+                a, b, c, d = apart = _group(first, cells)
+                _lower(
+                    slabs[done], _slabs(ring, done, a, width), _slabs(ring, done, b, width),
+                    _slabs(ring, done, c, width), _slabs(ring, done, d, width), apart,
+                )  # fmt: skip
 
 
 @helper
-def _lower(into: np.ndarray, one: np.ndarray, other: np.ndarray, apart: int) -> None:
-    square = np.uint8(apart * apart)
-    ceiling = np.uint8(255 - square)
+def _copy(into: np.ndarray, source: np.ndarray) -> None:
     for n in range(len(into)):
-        into[n] = min(into[n], np.uint8(min(min(one[n], other[n]), ceiling) + square))
+        into[n] = source[n]
+
+
+@helper
+def _along(into: np.ndarray, row: np.ndarray, pad: int, stride: int, cells: int) -> None:
+    """Lower a slab by the neighbours that it has in a padded copy, `stride` apart."""
+    for first in range(1, cells, _AT_ONCE):
+        a, b, c, d = apart = _group(first, cells)
+        _lower(
+            into, _shifts(row, pad, a * stride), _shifts(row, pad, b * stride),
+            _shifts(row, pad, c * stride), _shifts(row, pad, d * stride), apart,
+        )  # fmt: skip
+
+
+@helper
+def _group(first: int, cells: int) -> tuple[int, int, int, int]:
+    """Offsets from `first` on. The last within reach is repeated to fill the group."""
+    last = cells - 1
+    return first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+
+
+@helper
+def _shifts(row: np.ndarray, pad: int, shift: int) -> _Pair:
+    return row[pad - shift :], row[pad + shift :]
+
+
+@helper
+def _slabs(ring: np.ndarray, middle: int, apart: int, width: int) -> _Pair:
+    return ring[max(middle - apart, 0) % len(ring)], ring[
+        min(middle + apart, width - 1) % len(ring)
+    ]
+
+
+@helper
+def _lower(
+    into: np.ndarray, a: _Pair, b: _Pair, c: _Pair, d: _Pair, apart: tuple[int, int, int, int]
+) -> None:
+    """By the neighbours at four offsets, furthest first, so that only the last sum can overflow."""
+    byte = np.uint8
+    to_a, to_b = byte(apart[0] ** 2), byte(apart[1] ** 2 - apart[0] ** 2)
+    to_c, to_d = byte(apart[2] ** 2 - apart[1] ** 2), byte(apart[3] ** 2 - apart[2] ** 2)
+    ceiling = byte(255 - to_a)
+    for n in range(len(into)):
+        least = byte(min(d[0][n], d[1][n]) + to_d)
+        least = byte(min(c[0][n], c[1][n], least) + to_c)
+        least = byte(min(b[0][n], b[1][n], least) + to_b)
+        into[n] = min(into[n], byte(min(a[0][n], a[1][n], least, ceiling) + to_a))
 
 
 @helper

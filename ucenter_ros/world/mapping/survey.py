@@ -110,4 +110,6 @@ def _beyond(cells: np.ndarray, window: np.ndarray, side: float, reach: float) ->
     x, y = cells[:, 0], cells[:, 1]
     outside = (x < inner[0, 0]) | (x > inner[1, 0]) | (y < inner[0, 1]) | (y > inner[1, 1])
     outer[:, 2] = window[:, 2]
-    return _field(cells[outside], outer, side, 2 * coarseness(2 * side, reach), reach)
+    return _field(
+        cells.compress(outside, axis=0), outer, side, 2 * coarseness(2 * side, reach), reach
+    )
