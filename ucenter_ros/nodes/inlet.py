@@ -21,15 +21,17 @@ TWIN_SECONDS = 1.0
 class Inlet:
     """Hands each message on `topic` to `callback` once. Call `adapt` a few times a second.
 
-    `read` makes the message from its bytes, in place of rclpy.
+    `read` makes the message from its bytes, in place of rclpy. Of a `stream`, what was latched
+    before is not wanted.
     """
 
     def __init__(
         self, node: Node, kind: Any, topic: str, callback: Callable[[Any], None], depth: int,
-        read: Callable[[bytes], Any] | None = None,
+        read: Callable[[bytes], Any] | None = None, stream: bool = False,
     ) -> None:  # fmt: skip
         self._read = read or (lambda data: deserialize_message(data, kind))
         self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
+        self._stream = stream
         self._profiles = {
             "reliable": QoSProfile(depth=depth),
             "best effort": QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT),
@@ -45,7 +47,8 @@ class Inlet:
         offers = [p.qos_profile for p in self._node.get_publishers_info_by_topic(self._topic)]
         reliable = [qos for qos in offers if qos.reliability != ReliabilityPolicy.BEST_EFFORT]
         wanted = {"reliable" if len(reliable) == len(offers) else "best effort"}
-        if any(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in reliable):
+        latching = any(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in reliable)
+        if latching and not self._stream:
             wanted.add("latched")
         for name in wanted - set(self._readers):
             if name == "best effort":
@@ -62,6 +65,10 @@ class Inlet:
             self._node.destroy_subscription(self._readers.popitem()[1])
 
     def _take(self, reader: str, data: bytes) -> None:
+        if self._stream or self._is_new(reader, data):
+            self._callback(self._read(data))
+
+    def _is_new(self, reader: str, data: bytes) -> bool:
         """A latching publisher reaches two readers: drop the second copy.
 
         Unless this reader has since brought an older message, which must not have the last word.
@@ -73,8 +80,8 @@ class Inlet:
         if twin:
             self._heard.remove(twin)
             if self._spoke.get(reader, 0.0) < twin[0]:
-                return
+                return False
         else:
             self._heard.append((now, reader, digest))
         self._spoke[reader] = now
-        self._callback(self._read(data))
+        return True

@@ -1,27 +1,26 @@
 """The controller's range sensors and workers, and what it shows of the map and the route."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from std_msgs.msg import Float64MultiArray
 
 from ucenter_ros.control import messages
 from ucenter_ros.nodes import outbound
 from ucenter_ros.nodes.inlet import Inlet
+from ucenter_ros.nodes.scan_bytes import read_cloud, read_depth
 from ucenter_ros.world.errands import Entry, Workers
 from ucenter_ros.world.mapping.ranges import cloud_of
 
 if TYPE_CHECKING:
     from ucenter_ros.control.supervisor import Supervisor
 
-# Hears any publisher. Two, for a pair of sensors that share a topic.
-SCANS = QoSProfile(depth=2, reliability=ReliabilityPolicy.BEST_EFFORT)
+SCANS = 2  # in a queue, for a pair of sensors that share a topic
 MAP_PERIOD = 0.5  # s
 ROUTE_POSES = 40  # at most; making each takes 30 microseconds
 
@@ -34,21 +33,17 @@ class Mapping:
         self._journal = node.create_publisher(Float64MultiArray, "~/errands", 100)
         self._map = node.create_publisher(PointCloud2, "~/map", 1)
         self._route = node.create_publisher(Path, "~/route", 1)
-        self._readers: list[Any] = []
         self.inlets: list[Inlet] = []
         self.workers = Workers(self._note)
 
     def connect(self, supervisor: "Supervisor") -> None:
         self._supervisor, node, add = supervisor, self._node, supervisor.add_scan
         if supervisor.settings.map.enabled:
-            self._readers = [
-                node.create_subscription(
-                    PointCloud2, "points", lambda m: add(messages.cloud(m)), SCANS
-                ),
-                node.create_subscription(Image, "depth", lambda m: add(messages.depth(m)), SCANS),
-            ]
+            # A best-effort reader would lose a whole scan for each fragment that is lost.
             self.inlets = [
-                Inlet(node, CameraInfo, "camera_info", lambda m: add(messages.camera(m)), 1)
+                Inlet(node, CameraInfo, "camera_info", lambda m: add(messages.camera(m)), 1),
+                Inlet(node, PointCloud2, "points", add, SCANS, read_cloud, stream=True),
+                Inlet(node, Image, "depth", add, SCANS, read_depth, stream=True),
             ]
 
     def show(self, stamp: int) -> None:
@@ -56,7 +51,7 @@ class Mapping:
         frame, route = self._supervisor.frame, self._supervisor.route
         if self._route.get_subscription_count():
             self._route.publish(_path(np.zeros((0, 3)) if route is None else route, stamp, frame))
-        due = self._readers and time.monotonic() - self._shown >= MAP_PERIOD
+        due = self.inlets and time.monotonic() - self._shown >= MAP_PERIOD
         if due and self._map.get_subscription_count():
             self._shown = time.monotonic()
             centres = self._supervisor.atlas.scans.centres()
@@ -65,8 +60,6 @@ class Mapping:
     def close(self) -> None:
         for inlet in self.inlets:
             inlet.close()
-        for reader in self._readers:
-            self._node.destroy_subscription(reader)
         self.workers.close()
         for publisher in (self._journal, self._map, self._route):
             self._node.destroy_publisher(publisher)
