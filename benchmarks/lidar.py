@@ -59,10 +59,10 @@ def fly(sim, metres, seconds):
 
     first, last = (recorder.entries[TRUTH][n].sent for n in (0, -1))
     commands = sum(first < entry.sent <= last for entry in recorder.entries["cmd_wrench"])
-    step = milliseconds("solve_seconds")
-    print(
-        f"{sim.mission}: {recorder.elapsed:.0f} s, {1e9 * commands / (last - first):.1f} commands/s"
-    )
+    asked = sum(first < entry.sent <= last for entry in recorder.entries["odom"])
+    step, rate = milliseconds("solve_seconds"), 1e9 / (last - first)
+    print(f"{sim.mission}: {recorder.elapsed:.0f} s")
+    print(f"  {commands * rate:.1f} commands/s, for {asked * rate:.1f} odometry messages")
     print(f"  step {step[0]:.2f} ms at the median, {step[1]:.2f} at the 99th percentile")
     if trial.mission.sensor:
         print(

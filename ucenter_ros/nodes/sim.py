@@ -2,6 +2,7 @@
 
 import sys
 import time
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import AccelStamped, PoseStamped, TwistStamped, WrenchStamped
@@ -52,7 +53,9 @@ class SimNode(Node):
 
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._obstacles = self.create_publisher(MarkerArray, "obstacles", 10)
-        self._sensor = SimSensor(self, self._mission, sim.seed) if self._mission.sensor else None
+        self._sensor = self._mission.sensor and SimSensor(
+            self, self._mission, sim.seed, not sim.lockstep
+        )
         self._goal = self.create_publisher(PoseStamped, "goal", LATCHED)
         self._truth = self.create_publisher(Odometry, "~/truth", 100)
         self._wind = self.create_publisher(AccelStamped, "~/wind", 10)
@@ -64,6 +67,11 @@ class SimNode(Node):
             1 / sim.rate, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME)
         )
         self.get_logger().info(f"{sim.mission} on the {sim.plant} plant: waiting for a command")
+
+    def destroy_node(self) -> Any:
+        if self._sensor:
+            self._sensor.close()
+        return super().destroy_node()
 
     def _on_wrench(self, message: WrenchStamped) -> None:
         self._wrench = message

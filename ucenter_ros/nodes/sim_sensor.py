@@ -1,6 +1,7 @@
 """The simulator's range sensor, on `points`, or on `depth` with `camera_info` and its mount."""
 
 import importlib
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
@@ -16,11 +17,16 @@ from ucenter_ros.world.mapping.ranges import Cloud, Depth
 
 
 class SimSensor:
-    """For a mission that has a sensor."""
+    """For a mission that has a sensor.
 
-    def __init__(self, node: Node, mission: Mission, seed: int) -> None:
+    In `real_time` it scans on a thread of its own, or each scan would hold up the odometry.
+    """
+
+    def __init__(self, node: Node, mission: Mission, seed: int, real_time: bool) -> None:
         assert mission.sensor is not None
         self._scanner = Scanner(mission, mission.sensor, seed)
+        self._thread = ThreadPoolExecutor(1, "sensor") if real_time else None
+        self._scanning: Future[None] | None = None
         if isinstance(mission.sensor, DepthCamera):
             self._depth = node.create_publisher(Image, "depth", 5)
             self._camera = node.create_publisher(CameraInfo, "camera_info", 5)
@@ -30,6 +36,20 @@ class SimSensor:
 
     def publish(self, stamp: int, time: float, state: np.ndarray) -> None:
         """A scan, if one is due."""
+        if self._thread is None:
+            self._scan(stamp, time, state)
+        elif self._scanning is None or self._scanning.done():
+            last, self._scanning = self._scanning, None
+            if last:
+                last.result()  # raises what it raised
+            if self._scanner.is_due(stamp):
+                self._scanning = self._thread.submit(self._scan, stamp, time, state.copy())
+
+    def close(self) -> None:
+        if self._thread:
+            self._thread.shutdown()
+
+    def _scan(self, stamp: int, time: float, state: np.ndarray) -> None:
         for scan in self._scanner.scans(stamp, time, state):
             if isinstance(scan, Cloud):
                 self._points.publish(outbound.cloud(scan))

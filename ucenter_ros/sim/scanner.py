@@ -24,9 +24,12 @@ class Scanner:
         self.scans(0, 0.0, mission.start)
         self._due = 0
 
+    def is_due(self, stamp: int) -> bool:
+        return stamp >= self._due
+
     def scans(self, stamp: int, time: float, state: np.ndarray) -> list[Scan | Camera]:
         """The messages that are due at a stamp. `time` is the mission's."""
-        if stamp < self._due:
+        if not self.is_due(stamp):
             return []
         period, mission = round(1e9 / self._sensor.rate), self._mission
         self._due = max(self._due, stamp - period // 2) + period

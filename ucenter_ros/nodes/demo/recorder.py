@@ -40,6 +40,7 @@ TOPICS = {
 }
 MAP, ROUTE = "ucenter_mpc/map", "ucenter_mpc/route"
 PICTURES = {ROUTE: Route, MAP: PointCloud2}  # of the map, only the last is kept
+_FOR_DISPLAY = MAP, ROUTE, "ucenter_mpc/tube"
 FETCH_PERIOD = 0.1
 
 
@@ -62,10 +63,12 @@ class Recorder:
     def __init__(self, owner: Node, mission: Mission | None = None, pictures: bool = True) -> None:
         self._topics, self._awaited = dict(TOPICS), ["odom", "goal"]
         if mission and mission.sensor:
-            self._topics = {"points": PointCloud2} | (PICTURES if pictures else {}) | TOPICS
+            self._topics = {"points": PointCloud2} | PICTURES | TOPICS
             self._awaited.append("points")
         elif mission is None or len(mission.obstacles.shape):
             self._awaited.append("obstacles")
+        if not pictures:
+            self._topics = {t: kind for t, kind in self._topics.items() if t not in _FOR_DISPLAY}
         self.entries: dict[str, list[Entry]] = {topic: [] for topic in self._topics}
         self._node = Node("recorder", context=owner.context, namespace=owner.get_namespace())
         self._readers = {

@@ -36,7 +36,7 @@ class Outcome:
 class Trial:
     """Starts both nodes, and configures the controller. `fly` then activates it.
 
-    Without `pictures`, the map and the route are not asked for, and there is no `Outcome`.
+    Without `pictures`, the map, route and tube are not asked for, and there is no `Outcome`.
     """
 
     def __init__(

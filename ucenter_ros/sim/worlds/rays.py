@@ -34,6 +34,9 @@ def _among_solids(
     origin: np.ndarray, directions: np.ndarray, furthest: float, obstacles: Obstacles,
     found: np.ndarray,
 ) -> None:  # fmt: skip
+    bound = furthest + np.sqrt(np.einsum("mi,mi->m", obstacles.half, obstacles.half))
+    chosen = np.flatnonzero(np.abs(obstacles.center[:, 0] - origin[0]) <= bound)
+    obstacles = Obstacles(*(column[chosen] for column in obstacles))
     table = distances.tabulate(obstacles._replace(velocity=0 * obstacles.velocity), origin, 0.0)
     low, high = extents(table)
     near = np.linalg.norm(np.maximum(np.maximum(low, -high), 0), axis=0) < furthest
