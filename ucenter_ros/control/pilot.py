@@ -11,7 +11,7 @@ from ucenter_ros.control.phases import Throttle
 from ucenter_ros.control.settings import Settings
 from ucenter_ros.control.types import Command, Mode, Obstacles
 from ucenter_ros.copying import Copyable
-from ucenter_ros.estimation.rotors import allocate
+from ucenter_ros.estimation.rotors import allocate, bounded
 from ucenter_ros.models.layout import ATTITUDE, RATES, TORQUE
 from ucenter_ros.models.vehicle import GRAVITY
 from ucenter_ros.mpc.plan import Plan
@@ -112,12 +112,12 @@ class Pilot(Copyable):
             took = f"steps take {1e3 * self._mean_seconds:.0f} ms"
             faults.note("solve_slow", f"{took}, and supervisor.max_rate allows {1e3 * allowed:.3g}")
         disturbance = np.concatenate([plan.disturbance, plan.torque])
-        if math.isfinite(disturbance.sum()):
+        if math.isfinite(sum(disturbance.tolist())):
             self._disturbance = disturbance
         else:
             self.mpc.reset()
         parts = plan.wrench, plan.rates, plan.x, plan.u
-        if plan.ok and math.isfinite(sum(part.sum() for part in parts)):
+        if plan.ok and math.isfinite(np.concatenate(parts, axis=None).sum()):
             return plan, ""
         self.mpc.restart()
         return None, "the solve diverged, or its result was not finite"
@@ -127,9 +127,11 @@ class Pilot(Copyable):
         return np.array([thrust, *-self._disturbance[3:]])
 
     def _bounded(self, stamp: int, wrench: np.ndarray, rates: np.ndarray, mode: Mode) -> Command:
-        if not math.isfinite(wrench.sum() + rates.sum()):
+        if not math.isfinite(sum(wrench.tolist()) + sum(rates.tolist())):
             wrench, rates = self._hover(), np.zeros(3)
-        vehicle, fastest = self.settings.vehicle, np.array(self.settings.limits.body_rate)
-        most = np.array([vehicle.max_thrust, *vehicle.max_torque])
-        wrench = np.minimum(np.maximum(allocate(wrench, vehicle), -most), most)
-        return Command(stamp, wrench, np.minimum(np.maximum(rates, -fastest), fastest), mode)
+        vehicle = self.settings.vehicle
+        most = bounded(
+            allocate(wrench, vehicle).tolist(), (vehicle.max_thrust, *vehicle.max_torque)
+        )
+        fastest = bounded(rates.tolist(), self.settings.limits.body_rate)
+        return Command(stamp, np.array(most, float), np.array(fastest, float), mode)

@@ -31,7 +31,7 @@ from ucenter_ros.control.types import (
 )
 from ucenter_ros.copying import Copyable
 from ucenter_ros.estimation.gate import Gate
-from ucenter_ros.estimation.latency import Latency
+from ucenter_ros.estimation.latency import HandOver, Latency, total_delay
 from ucenter_ros.estimation.odometry import Reading
 from ucenter_ros.estimation.twist import Twist
 from ucenter_ros.mpc.plan import Plan
@@ -47,7 +47,6 @@ from ucenter_ros.world.tracks import Tracks
 
 _FIRST_WAIT = 1.0  # s without any odometry before that is reported
 _JITTER = 0.75  # of a period, by which a message may come early and still be answered
-_ONWARD = 0.02  # s of vehicle.command_delay, at most, that are taken to follow the arrival
 
 
 class Supervisor(Copyable):
@@ -105,8 +104,10 @@ class Supervisor(Copyable):
         self.mode = Mode.WAITING
         self.state: np.ndarray | None = None  # as the last step saw it
         self._gate, self._twist, self._latency = Gate(), Twist(), Latency()
-        self._handed_over = False  # for a delay, and not for lack of odometry
-        self._found_delay = 0.0  # that the vehicle showed, when it was too long
+        self._hand_over, self._handed_over = (
+            HandOver(),
+            False,
+        )  # for a delay, and not for lack of odometry
         self._answered: Reading | None = None
         self._fresh: float | None = None  # when usable odometry last came, or the wait began
         self._streak, self._due, self._rates = 0, -math.inf, np.zeros(3)
@@ -147,7 +148,7 @@ class Supervisor(Copyable):
         """Say whether the commands are being flown."""
         self._phases.set_engaged(engaged, self._targets)
         if not engaged:
-            self._found_delay = 0.0
+            self._hand_over.forget()
 
     def set_landed(self, landed: bool) -> None:
         """Pass on the autopilot's land detector. It counts only while not engaged."""
@@ -247,22 +248,11 @@ class Supervisor(Copyable):
             values["gusts"] = learned.steady.gusts
         return Report(self.mode, self._faults.current(), values, plan, self.phase)
 
-    @property
-    def _delay(self) -> float:
-        """From a stamp until its command acts, by the parameters and the stamps."""
-        told = self.settings.vehicle.command_delay
-        return max(told, self.latency + min(told, _ONWARD))
-
     def _too_late(self) -> bool:
         """Hand over, if the delay is too long to fly."""
-        most, found = self.settings.supervisor.max_delay, self._pilot.mpc.estimator.response.delay
-        if found > most and self.mode is Mode.OK:
-            self._found_delay = found
-        if self._delay > most:
-            cause = f"the odometry is {self.latency:.2f} s old on arrival (see odom.measure_delay)"
-        elif self._found_delay > most:
-            cause = f"the vehicle answers its commands {self._found_delay:.2f} s late"
-        else:
+        shown = self._pilot.mpc.estimator.response.delay if self.mode is Mode.OK else 0.0
+        told, most = self.settings.vehicle.command_delay, self.settings.supervisor.max_delay
+        if not (cause := self._hand_over.cause(told, self.latency, shown, most)):
             return False
         self.mode, self._streak, self._handed_over = Mode.SILENT, 0, True
         self._faults.note("delay_too_long", f"{cause}, past supervisor.max_delay: no commands")
@@ -336,7 +326,7 @@ class Supervisor(Copyable):
             self._begin()
             elapsed = period
         mpc, phases = self._pilot.mpc, self._phases
-        mpc.estimator.announce(self._delay)
+        mpc.estimator.announce(total_delay(self.settings.vehicle.command_delay, self.latency))
         acting = mpc.estimator if phases.airborne else None
         state = self._twist.state(reading, self._gate.previous, self.settings.odom, faults, acting)
         if state is None:

@@ -1,4 +1,4 @@
-"""How old the odometry is when it arrives, as a delay that the controller can compensate."""
+"""The delay: how old the odometry is when it arrives, and when all of it is too long to fly."""
 
 from ucenter_ros.copying import Copyable
 
@@ -8,6 +8,7 @@ _FEWEST = 3  # messages, since the first may have waited in a queue
 _STALL = 0.1  # s beyond the usual age, past which one message counts no more
 _STEP = 0.01  # s; it changes in such steps, and rarely, since a bag must record each change
 _NEGLIGIBLE = 0.015  # s
+_ONWARD = 0.02  # s of vehicle.command_delay, at most, that are taken to follow the arrival
 
 
 class Latency(Copyable):
@@ -30,3 +31,28 @@ class Latency(Copyable):
         if self._count >= _FEWEST and abs(self._usual - self.seconds) > 1.2 * _STEP:
             steps = round(self._usual / _STEP) if self._usual > _NEGLIGIBLE else 0
             self.seconds = round(steps * _STEP, 3)
+
+
+def total_delay(told: float, latency: float) -> float:
+    """From a stamp until its command acts, by vehicle.command_delay and the odometry's age."""
+    return max(told, latency + min(told, _ONWARD))
+
+
+class HandOver(Copyable):
+    """Whether a delay is too long to fly. One that the vehicle showed stands until `forget`."""
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        self._shown = 0.0
+
+    def cause(self, told: float, latency: float, shown: float, most: float) -> str:
+        """Why to stop commanding, or nothing. `shown` is the delay found in flight, or zero."""
+        if shown > most:
+            self._shown = shown
+        if total_delay(told, latency) > most:
+            return f"the odometry is {latency:.2f} s old on arrival (see odom.measure_delay)"
+        if self._shown > most:
+            return f"the vehicle answers its commands {self._shown:.2f} s late"
+        return ""

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ucenter_ros.estimation.rotors import bounded
 from ucenter_ros.estimation.settings import ObserverSettings
 from ucenter_ros.models.layout import ANGULAR, ATTITUDE, POSITION, RATES, VELOCITY
 from ucenter_ros.models.vehicle import GRAVITY, VehicleSettings
@@ -16,7 +17,7 @@ STILL_METRES, STILL_RADIANS, STILL_SECONDS = 0.1, 0.07, 0.3
 # Until it moves, the estimate stays this close to what it was (m/s^2 and rad/s^2).
 STILL_BAND = np.array([0.7, 0.7, 1.5, 2.0, 2.0, 2.0])
 # A larger surprise in velocity or rate is an impact or a glitch (m/s and rad/s).
-MAX_SURPRISE = np.array([0.5, 0.5, 0.5, 3.0, 3.0, 3.0])
+MAX_SURPRISE = 0.5, 0.5, 0.5, 3.0, 3.0, 3.0
 NO_DRAG = np.zeros(3)
 
 
@@ -78,34 +79,32 @@ def observe(
     if dt < 1e-5 or not tuning.enabled:
         return last
     now, control = state.tolist(), rotors.mean(last.time, time).tolist()
-    measured = np.array(now[VELOCITY] + now[RATES])
-    ends = [_acceleration(end, control, drag.tolist(), vehicle) for end in (last.state, now)]
-    modelled = np.array([(first + second) / 2 for first, second in zip(*ends, strict=True)])
-    predicted = last.twist + dt * (modelled + last.disturbance)
-    surprise = _within(measured - predicted, MAX_SURPRISE)
-
-    # Both poles of each axis's error lie at -bandwidth, whatever dt is.
-    pole = np.array(
-        [math.exp(-tuning.bandwidth * dt)] * 3 + [math.exp(-tuning.torque_bandwidth * dt)] * 3
+    before, after = (
+        _acceleration(end, control, drag.tolist(), vehicle) for end in (last.state, now)
     )
-    twist = measured - pole**2 * surprise
-    disturbance = last.disturbance + (1 - pole) ** 2 / dt * surprise
+    # Both poles of each axis's error lie at -bandwidth, whatever dt is.
+    poles = [math.exp(-tuning.bandwidth * dt)] * 3 + [math.exp(-tuning.torque_bandwidth * dt)] * 3
+    twist, was = last.twist.tolist(), last.disturbance.tolist()
+    disturbance = was.copy()
+    for axis, measured in enumerate(now[VELOCITY] + now[RATES]):
+        predicted = twist[axis] + dt * ((before[axis] + after[axis]) / 2 + was[axis])
+        pole, most = poles[axis], MAX_SURPRISE[axis]
+        surprise = min(max(measured - predicted, -most), most)
+        twist[axis] = measured - pole * pole * surprise
+        disturbance[axis] += (1 - pole) * (1 - pole) / dt * surprise
     if rate_offset is not None:
         kept = math.exp(-tuning.torque_bandwidth / 3 * dt)
-        disturbance[ANGULAR] = rate_offset + kept * (last.disturbance[ANGULAR] - rate_offset)
+        pairs = zip(rate_offset.tolist(), was[ANGULAR], strict=True)
+        disturbance[ANGULAR] = [offset + kept * (old - offset) for offset, old in pairs]
 
     turning = [0.4 * most / j for most, j in zip(vehicle.max_torque, vehicle.inertia, strict=True)]
-    disturbance = _within(disturbance, np.array([tuning.max_acceleration] * 3 + turning))
+    found = np.array(bounded(disturbance, [tuning.max_acceleration] * 3 + turning), float)
     rest = last.rest
     if _moved(rest, now):
-        rest = Rest(time, now[POSITION], now[ATTITUDE], disturbance)
+        rest = Rest(time, now[POSITION], now[ATTITUDE], found)
     elif time - rest.time > STILL_SECONDS:
-        disturbance = rest.disturbance + _within(disturbance - rest.disturbance, STILL_BAND)
-    return Estimate(time, now, twist, disturbance, rest)
-
-
-def _within(values: np.ndarray, bound: np.ndarray) -> np.ndarray:
-    return np.minimum(np.maximum(values, -bound), bound)
+        found = rest.disturbance + bounded((found - rest.disturbance).tolist(), STILL_BAND.tolist())
+    return Estimate(time, now, np.array(twist), found, rest)
 
 
 def _moved(rest: Rest, state: list[float]) -> bool:

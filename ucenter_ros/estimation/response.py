@@ -7,6 +7,7 @@ explains a clear motion much better. A calm hover says nothing, and changes noth
 """
 
 import functools
+import itertools
 from collections import deque
 from typing import NamedTuple
 
@@ -60,7 +61,7 @@ class Bank(Copyable):
         if time < self._due or not self._commands:
             return None
         self._due = time + PERIOD
-        sent, measured = np.array(self._commands).T, np.array(self._rates).T
+        sent, measured = _columns(self._commands), _columns(self._rates)
         grid = time - _STEP * np.arange(_TAPS + _POINTS[-1])
         # Before the first command the vehicle was not ours, so wait until that has passed.
         if max(sent[0, 0], measured[0, 0]) > time - _STEP * (len(_band()) + _POINTS[-1]):
@@ -97,6 +98,10 @@ def _keep(history: deque[tuple[float, ...]], row: tuple[float, ...]) -> None:
     history.append(row)
     while history[min(1, len(history) - 1)][0] < row[0] - _SPAN:
         history.popleft()
+
+
+def _columns(history: deque[tuple[float, ...]]) -> np.ndarray:
+    return np.fromiter(itertools.chain.from_iterable(history), float).reshape(len(history), -1).T
 
 
 def _windows(axes: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -27,6 +28,14 @@ def allocate(wrench: np.ndarray, vehicle: VehicleSettings) -> np.ndarray:
     share = min(max(thrust / vehicle.max_thrust, tilting / 2), 1 - tilting / 2)
     spare = max(2 * min(share, 1 - share) - tilting, 0.0) * most[2]
     return np.array([share * vehicle.max_thrust, roll, pitch, min(max(yaw, -spare), spare)])
+
+
+def bounded(values: Iterable[float], most: Iterable[float]) -> list[float]:
+    """Each within its bound to either side. For so few, plain floats are faster than NumPy."""
+    return [
+        bound if value > bound else -bound if value < -bound else value
+        for value, bound in zip(values, most, strict=True)
+    ]
 
 
 class Lagged(Copyable):

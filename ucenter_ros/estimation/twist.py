@@ -22,6 +22,7 @@ _VOTES = 3  # windows that must disagree, beyond those that agree, before a warn
 _SLOW = 0.075  # s between poses, past which derived rates cannot be trusted to hold a hover
 _BURST = 0.004  # s; stamps closer than this may be those of arrival
 _PARTS = ("linear", "angular")
+_NO_SUMS = (0.0,) * 18
 
 
 class Twist(Copyable):
@@ -37,7 +38,8 @@ class Twist(Copyable):
         self._last: Reading | None = None
         self._derived: Derived | None = None
         self._bias, self._velocity, self._modelled = Bias(), [0.0, 0.0, 0.0], False
-        self._sums, self._span, self._period = np.zeros((3, 6)), 0.0, 0.0
+        self._sums: tuple[float, ...] = _NO_SUMS
+        self._span = self._period = 0.0
 
     def state(
         self,
@@ -72,8 +74,7 @@ class Twist(Copyable):
                         twist[part] = other[part] = found
             else:
                 self._derived = None
-            twists = np.array([[part / dt for part in step], twist, other])
-            self._compare(twists, dt, settings)
+            self._compare([part / dt for part in step] + twist + other, dt, settings)
             if derived[0]:
                 self._bias = Bias()
             elif continued and dt < _WINDOW:
@@ -111,15 +112,16 @@ class Twist(Copyable):
         self._modelled = acting is not None
         return list(self._derived.twist.tolist())
 
-    def _compare(self, twists: np.ndarray, dt: float, settings: OdometrySettings) -> None:
-        """Rows: the twist from the poses, as configured, and as if in the other frame."""
+    def _compare(self, twists: list[float], dt: float, settings: OdometrySettings) -> None:
+        """Six each: the twist from the poses, as configured, and as if in the other frame."""
         if dt > _WINDOW:
             return
-        self._sums, self._span = self._sums + dt * twists, self._span + dt
+        self._sums = tuple([a + dt * b for a, b in zip(self._sums, twists, strict=True)])
+        self._span += dt
         if self._span < _WINDOW:
             return
-        means = (self._sums / self._span).reshape(3, 2, 3)
-        self._sums, self._span = np.zeros((3, 6)), 0.0
+        means = np.reshape(self._sums, (3, 2, 3)) / self._span
+        self._sums, self._span = _NO_SUMS, 0.0
         for index, part in enumerate(_PARTS):
             posed, given, other = means[:, index].tolist()
             motion = math.hypot(*posed)

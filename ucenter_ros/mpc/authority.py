@@ -29,8 +29,10 @@ def most_lift(settings: Tuning, gain: float | None = None) -> float:
 def reach(settings: Tuning, scale: np.ndarray) -> np.ndarray:
     """The largest controls of a plan. `scale` is the wrench that a unit of each takes."""
     vehicle = settings.vehicle
-    turning = vehicle.max_torque / scale[TORQUE] * (0.6, 0.6, 0.3)
-    return np.array([most_lift(settings, vehicle.mass / scale[THRUST]), *turning])
+    units = scale.tolist()
+    axes = zip(vehicle.max_torque, units[TORQUE], (0.6, 0.6, 0.3), strict=True)
+    turning = [most / unit * share for most, unit, share in axes]
+    return np.array([most_lift(settings, vehicle.mass / units[THRUST]), *turning])
 
 
 def pace(settings: Tuning) -> tuple[float, float]:

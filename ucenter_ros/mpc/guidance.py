@@ -52,7 +52,7 @@ class Guidance(Copyable):
     def restart(self) -> None:
         """Forget where the vehicle was, but not the yaw that it holds."""
         self._aim: _Aim | None = None
-        self._seen_at: tuple[float, np.ndarray] | None = None  # the last sign of headway
+        self._seen_at: tuple[float, list[float]] | None = None  # the last sign of headway
         self._behind = False
 
     def face(self, yaw: float) -> None:
@@ -114,10 +114,11 @@ class Guidance(Copyable):
 
     def _headway(self, time: float, position: np.ndarray, wanted: np.ndarray) -> Notes:
         """A note if the vehicle has stood short of where it should be for long."""
-        away, seen = math.dist(position, wanted), self._seen_at
+        here, seen = position.tolist(), self._seen_at
+        away = math.dist(here, wanted.tolist())
         reach = min(_STALL_RANGE, self.settings.limits.speed)
-        if seen is None or away < _ARRIVED or math.dist(position, seen[1]) > reach:
-            self._seen_at = time, position.copy()
+        if seen is None or away < _ARRIVED or math.dist(here, seen[1]) > reach:
+            self._seen_at = time, here
         elif time - seen[0] > _STALL_SECONDS:
             return (("no_headway", f"standing still, {away:.1f} m short"),)
         return ()

@@ -22,6 +22,7 @@ from ucenter_ros.world.search.space import (
     Departure,
     Solids,
     binned,
+    clearances,
     passing,
     probe,
     space_of,
@@ -90,7 +91,8 @@ class Navigator(Copyable):
         """Take the world, and the motion from which the reference starts."""
         if self._blind_spots and time - self._blind_spots[0][0] > _SHUNNED:
             self._blind_spots, self._standing = self._blind_spots[1:], None
-        if self._standing is None or math.dist(start, self._solids.middle) > _REBIN:
+        departure = Departure(as_point(start), as_point(velocity), max(pace.speed, 0.1))
+        if self._standing is None or math.dist(departure.start, self._solids.middle) > _REBIN:
             self._obstacles = self._standing = None
         if obstacles is not self._obstacles:
             self._obstacles, still = obstacles, standing(obstacles)
@@ -104,7 +106,6 @@ class Navigator(Copyable):
         if terrain is not self._terrain:
             self._routing.outdate()
         self._time, self._terrain, self._pace = time, terrain, pace
-        departure = Departure(as_point(start), as_point(velocity), max(pace.speed, 0.1))
         self._space = space_of(self._solids, terrain, self._margin, departure)
 
     def steer(self, goal: np.ndarray, path: np.ndarray | None, vertical: bool) -> Course:
@@ -156,9 +157,9 @@ class Navigator(Copyable):
         """From the map: the vehicle's, and the least of a plan's. Infinite beyond its reach."""
         if self._vertical or not self._terrain.mapped:
             return math.inf, math.inf
-        surface = probe(self._space, np.concatenate([position[None], plan])).surface
-        surface[surface >= self._space.margin + ROOM - SNUG] = math.inf
-        return float(surface[0]), float(surface[1:].min())
+        now, ahead = clearances(self._space, as_point(position), np.array(plan, order="C"))
+        reach = self._space.margin + ROOM - SNUG
+        return now if now < reach else math.inf, ahead if ahead < reach else math.inf
 
     def _shun_blind_spot(self, way: Way) -> None:
         """Take what holds the vehicle up, and does not come into view, for an obstacle."""
@@ -175,7 +176,7 @@ class Navigator(Copyable):
 
     def _way(self, points: np.ndarray, pace: Pace) -> Way:
         return travel.way_ahead(
-            self._space, points, pace.speed * self._times[-1] + pace.stopping(pace.speed)
+            self._space, points, pace.speed * float(self._times[-1]) + pace.stopping(pace.speed)
         )
 
     def _places(self, way: Way, pace: Pace) -> np.ndarray:
@@ -250,3 +251,5 @@ def _compile() -> None:
     way = travel.way_ahead(space, travel.rejoining(points, here), 1.0)
     places = travel.places(space, way, Pace(1.0, 1.0), 0.1, 3)
     walls.walls(space, places, places, here, 1)
+    clearances(space, as_point(here), places)
+    probe(space, places)

@@ -1,6 +1,5 @@
 """Robust MPC: the host's side of the compiled step. It has no clock, so a replay repeats it."""
 
-import itertools
 import math
 from typing import Any
 
@@ -10,19 +9,9 @@ import numpy as np
 from ucenter_ros.copying import Copyable
 from ucenter_ros.estimation.estimator import Estimator
 from ucenter_ros.estimation.observer import MAX_GAP, Estimate
-from ucenter_ros.estimation.rotors import allocate
-from ucenter_ros.models.layout import (
-    ANGULAR,
-    CONTROLS,
-    POSITION,
-    QW,
-    RATES,
-    STATES,
-    TORQUE,
-    VELOCITY,
-    Z,
-)
-from ucenter_ros.mpc import authority, traffic
+from ucenter_ros.models.layout import ANGULAR, POSITION, QW, STATES, TORQUE, VELOCITY, Z
+from ucenter_ros.mpc import authority, breaches, traffic
+from ucenter_ros.mpc.commands import Commands
 from ucenter_ros.mpc.guidance import Guidance
 from ucenter_ros.mpc.half_spaces import CAPACITY
 from ucenter_ros.mpc.navigator import Navigator
@@ -30,8 +19,8 @@ from ucenter_ros.mpc.packing import pack
 from ucenter_ros.mpc.plan import Plan
 from ucenter_ros.mpc.program import knobs, program
 from ucenter_ros.mpc.settings import NO_FENCE, Tuning
-from ucenter_ros.mpc.step import DELAY_LEGS, Inputs, Outputs
-from ucenter_ros.mpc.surroundings import Surroundings, survey
+from ucenter_ros.mpc.step import Inputs, Outputs
+from ucenter_ros.mpc.surroundings import Ground, Surroundings, survey
 from ucenter_ros.mpc.targets import Goal, Samples, TimedPath, Vertical
 from ucenter_ros.notes import Notes
 from ucenter_ros.world import distances
@@ -40,10 +29,7 @@ from ucenter_ros.world.mapping.terrain import NO_TERRAIN, Terrain
 from ucenter_ros.world.search.travel import Pace
 from ucenter_ros.world.solids import NO_OBSTACLES, Obstacles
 
-_TOLERANCE = 0.1  # m by which a margin or fence may be crossed before that is reported
 _DIVERGED = 10.0  # a defect; those of hard manoeuvres stay near 1
-_FLAT = 0.7  # the least upward part of the normal of a surface that is ground
-_GROUND_RANGE = 0.1  # m of flight, after which the ground is told from the obstacles anew
 _FADE, _QUICK_FADE = 0.1, 0.01  # s, between references; the second where one continues the other
 _CONTINUES = 0.2  # m, and m/s
 
@@ -59,7 +45,7 @@ class RobustMPC(Copyable):
         still = np.zeros((len(self._times), 3))
         self._standing = Samples(still, still, still, 0 * self._times)
         self._wander = traffic.wander(self._times[:-1])
-        self._ground = NO_OBSTACLES, np.zeros(3), NO_OBSTACLES
+        self._ground = Ground()
         self.estimator = Estimator(settings.vehicle, settings.observer)
         self.flown = True  # whether its commands are; if not, it learns nothing from them
         self.position_sigma = np.zeros(3)  # of the state that the next step is given
@@ -95,13 +81,13 @@ class RobustMPC(Copyable):
         self.navigator.restart()
         self._memory, self._solved = self._program.blank, -math.inf
         self._flown_along: np.ndarray | None = None  # the last plan's states
-        self._fed = np.zeros(CONTROLS)
+        self._commands = Commands()
         self._path: Samples | None = None
 
     def applied(self, time: float, wrench: np.ndarray, rates: np.ndarray | None = None) -> None:
         """Note a command that was really sent, whoever made it."""
         rates = np.zeros(3) if rates is None else rates
-        if math.isfinite(wrench.sum() + rates.sum()):
+        if math.isfinite(sum(wrench.tolist()) + sum(rates.tolist())):
             self.estimator.sent(time, wrench, rates)
 
     def observe(self, time: float, state: np.ndarray) -> Estimate:
@@ -123,7 +109,7 @@ class RobustMPC(Copyable):
         elapsed = 0.0 if fresh else time - self._solved
         fence = self._fence
         if vertical := isinstance(target, Vertical):
-            obstacles = self._above(obstacles, state[POSITION], time)
+            obstacles = self._ground.without(obstacles, state[POSITION], time)
             fence = np.array([(*fence[0, :Z], -NO_FENCE), fence[1]])
         before = self._near
         self._near = near = survey(before, time, state[POSITION], obstacles)
@@ -137,7 +123,7 @@ class RobustMPC(Copyable):
         course = navigator.steer(goal, path and path.positions, vertical)
         along = path or self._standing
         if course.places is not None:
-            path, along = None, self._standing._replace(positions=course.places)
+            path, along = None, Samples(course.places, *self._standing[1:])
         if course.yaw is not None:
             self._guidance.face(yaw := course.yaw)
             along = along._replace(turn=self._standing.turn)
@@ -153,7 +139,7 @@ class RobustMPC(Copyable):
             state=local,
             delay=response.delay,
             lag=response.lag,
-            acting=self._acting(time),
+            acting=self._commands.acting(time, estimator),
             reach=authority.reach(self._settings, estimator.scale),
             disturbance=disturbance,
             drag=estimator.steady.drag,
@@ -164,7 +150,7 @@ class RobustMPC(Copyable):
             acceleration=along.accelerations[:-1],
             turn=along.turn[:-1],
             fade=self._fade(path, elapsed),
-            fence=(fence - near.origin).clip(-distances.FAR, distances.FAR),
+            fence=np.minimum(np.maximum(fence - near.origin, -distances.FAR), distances.FAR),
             used=min(len(obstacles.shape), CAPACITY),
             age=time - near.time,
             walls=navigator.walls(expected, along.positions, near.origin),
@@ -179,7 +165,7 @@ class RobustMPC(Copyable):
             return self._failure(time, state, goal)
         outputs.x[:, POSITION] += near.origin
         self._solved, self._flown_along = time, outputs.x
-        command = self._command(outputs, elapsed)
+        command = self._commands.next(outputs, elapsed, estimator, self._settings)
         notes += cramped + course.notes
         return self._plan(time, state, outputs, command, course.goal, fence, notes)
 
@@ -193,31 +179,6 @@ class RobustMPC(Copyable):
         leap = max(math.dist(place, path.positions[0]), math.dist(velocity, path.velocities[0]))
         return _QUICK_FADE if leap < _CONTINUES else _FADE
 
-    def _above(self, obstacles: Obstacles, position: np.ndarray, time: float) -> Obstacles:
-        """The obstacles but for those that stand still beneath the vehicle, which are ground."""
-        last, seen_from, kept = self._ground
-        if last is not obstacles or math.dist(position, seen_from) > _GROUND_RANGE:
-            table = distances.tabulate(obstacles, position, time)
-            upward = distances.normal(np, table, np.zeros(3))[Z]
-            # An estimate may put a vehicle that stands on a thin floor inside it, or just below.
-            touching = distances.distance(np, table, np.zeros(3)) < _GROUND_RANGE
-            upward = np.where(touching, abs(upward), upward)
-            keep = (upward < _FLAT) | obstacles.velocity.any(axis=1)
-            kept = Obstacles(*(column[keep] for column in obstacles))
-            self._ground = obstacles, position.copy(), kept
-        return kept
-
-    def _acting(self, time: float) -> list[np.ndarray]:
-        """The controls over each leg of the delay, and at its end."""
-        estimator, response = self.estimator, self.estimator.response
-        last = estimator.mean(time + response.delay, time + response.delay)
-        if response.rate_gain:  # a rate loop makes up for the motors' lag
-            last[TORQUE] = self._fed[TORQUE] - estimator.disturbance[ANGULAR]
-        if not response.delay:
-            return [last] * (DELAY_LEGS + 1)
-        ends = [time + response.delay * leg / DELAY_LEGS for leg in range(DELAY_LEGS + 1)]
-        return [*(estimator.mean(*leg) for leg in itertools.pairwise(ends)), last]
-
     def _room(self, near: Surroundings, wind: np.ndarray) -> tuple[float, float, Notes]:
         """The speed that the known obstacles allow, and the spread that the limits allow."""
         (cruise, acceleration), notes, steady = self._pace, Notes(), self.estimator.steady
@@ -229,23 +190,6 @@ class RobustMPC(Copyable):
             notes += (("disturbance_limit", text),)
         return cruise, authority.sigma(self._settings, spare, steady.gusts), notes
 
-    def _command(self, outputs: Outputs, period: float) -> tuple[np.ndarray, np.ndarray]:
-        """The wrench and the rates to send now.
-
-        The plan's first control is the mean over its interval, but the command is held for a
-        `period` only. So what is fed forward is taken back to that time.
-        """
-        estimator, response, (first, second) = self.estimator, self.estimator.response, outputs.feed
-        early = (first - second) * max(1 - period / self._settings.mpc.dt, 0) / 2
-        self._fed, scale = first + early, estimator.scale
-        wrench = allocate((outputs.u[0] + early) * scale, self._settings.vehicle)
-        rates = outputs.x[0, RATES] + estimator.lookahead * wrench[TORQUE] / scale[TORQUE]
-        if response.rate_gain:
-            lead = 1 / response.rate_gain - response.lag + period / 2
-            rates += (lead - estimator.lookahead) * self._fed[TORQUE]
-        most = np.array(self._settings.limits.body_rate)
-        return wrench, np.minimum(np.maximum(rates, -most), most)
-
     def _plan(
         self, time: float, state: np.ndarray, outputs: Outputs,
         command: tuple[np.ndarray, np.ndarray], goal: np.ndarray, fence: np.ndarray, notes: Notes,
@@ -256,15 +200,8 @@ class RobustMPC(Copyable):
             clearance = ahead = math.inf
         mapped = self.navigator.clearances(state[POSITION], outputs.x[:, POSITION])
         clearance, ahead = min(clearance, mapped[0]), min(ahead, mapped[1])
-        margin = max(settings.obstacles.margin - _TOLERANCE, 0)
-        if clearance < margin:
-            notes += (("inside_margin", f"{clearance:.2f} m from an obstacle: moving away"),)
-        elif ahead < margin / 2:
-            notes += (("plan_too_close", f"the plan passes {ahead:.2f} m from an obstacle"),)
-        low, high = fence
-        beyond = np.maximum(low - state[POSITION], state[POSITION] - high).max()
-        if beyond > _TOLERANCE:
-            notes += (("outside_fence", f"{beyond:.2f} m outside the geofence: flying back"),)
+        notes += breaches.of_margin(settings.obstacles.margin, clearance, ahead)
+        notes += breaches.of_fence(fence, state[POSITION])
         return Plan(
             True, time, settings.mpc.dt, *command, outputs.x, u, outputs.tube,
             *self._felt(time, state), goal, clearance, ahead,
@@ -294,4 +231,5 @@ def _slowed(path: Samples, position: np.ndarray, reach: np.ndarray) -> Samples:
 
 def _nearer(points: np.ndarray) -> np.ndarray:
     """The points, brought within float32's comfort along their own directions."""
-    return points * (distances.FAR / max(np.abs(points).max(), distances.FAR))
+    furthest = np.abs(points).max()
+    return points if furthest <= distances.FAR else points * (distances.FAR / furthest)

@@ -61,14 +61,15 @@ class Routing(Copyable):
             self.cut_short(straight := np.array([here, goal]))
             self._doubted = False
             return straight
-        route = self.route and _redirected(self.route, self._goal, goal)
-        if route is None or math.dist(goal, self._goal) > _SAME_GOAL:
+        moved = math.dist(self._goal.tolist(), goal.tolist())
+        route = self.route and _redirected(self.route, goal, moved)
+        if route is None or moved > _SAME_GOAL:
             self._doubted, self._searched = True, -math.inf
         self._goal = goal
         route = route or Route(np.array([here, goal]))
-        self.route = route = route._replace(points=travel.remainder(route.points, here))
-        self._doubted |= math.dist(route.points[0], here) > _ASTRAY
-        route = route._replace(points=travel.rejoining(route.points, here))
+        self.route = route = Route(travel.remainder(route.points, here), route.arrives)
+        self._doubted |= math.dist(route.points[0].tolist(), space.departure.start) > _ASTRAY
+        route = Route(travel.rejoining(route.points, here), route.arrives)
         if self._errand is None and (revised := self._revise(time, space, route, fence, mapped)):
             self.route = route = revised
         return route.points
@@ -84,14 +85,13 @@ class Routing(Copyable):
     ) -> Route | None:
         """Begin a revision if one is due. Returns its result if that is there at once."""
         since, goal = time - self._revised, self._goal
-        endless = route.arrives and math.dist(*route.points[-2:]) > routes.SIGHT / 4
+        if since < _URGENT:
+            return None
+        endless = route.arrives and math.dist(*route.points[-2:].tolist()) > routes.SIGHT / 4
         search = time - self._searched >= _SEARCH and (self._unsearched or self._doubted or endless)
         there = route.arrives and len(route.points) <= 3 and math.dist(*route.points[[0, -1]]) < 1
-        if self._doubted:
-            due = since >= _URGENT
-        else:
-            due = not there and (search or (mapped and self._outdated and since >= _MEND))
-        if not due:
+        due = not there and (search or (mapped and self._outdated and since >= _MEND))
+        if not (self._doubted or due):
             return None
         self._revised, self._doubted, self._outdated = time, False, False
         if search:
@@ -104,15 +104,14 @@ class Routing(Copyable):
 
 
 def _is_roomy(space: Space, here: np.ndarray, goal: np.ndarray) -> bool:
-    away = math.dist(here, goal)
+    away = math.dist(space.departure.start, goal.tolist())
     end = goal if away <= routes.SIGHT else here + (goal - here) * (routes.SIGHT / away)
     at_rest = departing(space, velocity=(0.0, 0.0, 0.0))
     return band.cost(at_rest, np.array([here, end])) <= _ROOMY * min(away, routes.SIGHT) + 1e-6
 
 
-def _redirected(route: Route, old: np.ndarray, new: np.ndarray) -> Route | None:
+def _redirected(route: Route, new: np.ndarray, moved: float) -> Route | None:
     """The route for a goal that has moved, if it has not moved far."""
-    moved = math.dist(old, new)
     if moved > _NEAR_GOAL:
         return None
     if not moved or not route.arrives:

@@ -96,5 +96,5 @@ def put_row(points: Any, n: int, point: Point) -> None:
 
 def as_point(vector: Any) -> Point:
     """Three floats, which is what a kernel is compiled for."""
-    x, y, z = map(float, vector)
-    return x, y, z
+    x, y, z = vector.tolist() if isinstance(vector, np.ndarray) else vector
+    return float(x), float(y), float(z)

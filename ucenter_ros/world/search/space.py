@@ -90,13 +90,12 @@ def space_of(solids: Solids, terrain: Terrain, margin: float, departure: Departu
         solids, terrain.fields, terrain.seen, terrain.by_sight, terrain.slopes,
         float(max(margin, least)), max(reach_for(margin), least + SNUG), departure,
     )  # fmt: skip
-    here = probe(space, np.array([departure.start])).passage[0]
-    return departing(space, passage=float(here))
+    return departing(space, passage=_passage(space, departure.start))
 
 
 def departing(space: Space, **changes: Any) -> Space:
     """The same space, with some fields of its departure changed."""
-    return space._replace(departure=space.departure._replace(**changes))
+    return Space(*space[:-1], space.departure._replace(**changes))
 
 
 def extents(table: np.ndarray) -> np.ndarray:
@@ -157,6 +156,20 @@ def probe(space: Space, points: np.ndarray, gradient: bool = False) -> Probe:
     found = Probe(np.empty(len(points)), np.empty(len(points)), np.zeros((len(points), 3)))
     _probe(space, np.array(points, float, order="C"), gradient, *found)
     return found
+
+
+@kernel
+def _passage(space: Space, point: Point) -> float:
+    return gaps(space, point)[0]
+
+
+@kernel
+def clearances(space: Space, position: Point, points: np.ndarray) -> tuple[float, float]:
+    """To any surface: from a position, and the least from some points (n, 3)."""
+    least = math.inf
+    for n in range(len(points)):
+        least = min(least, gaps(space, row_of(points, n))[1])
+    return gaps(space, position)[1], least
 
 
 @kernel

@@ -32,7 +32,9 @@ _ALIKE = 0.9  # cosine between two normals, of which the nearer wall serves for 
 
 def no_walls(nodes: int, rows: int) -> np.ndarray:
     """Walls (nodes, rows, COLUMNS) that are far below."""
-    return np.tile([0.0, 0.0, 1.0, -FAR, FAR, 0.0], (nodes, rows, 1))
+    found = np.empty((nodes, rows, COLUMNS))
+    found[:] = 0.0, 0.0, 1.0, -FAR, FAR, 0.0
+    return found
 
 
 def walls(
