@@ -4,8 +4,8 @@ import pytest
 from rclpy.serialization import serialize_message
 
 from ucenter_ros.control import messages
+from ucenter_ros.control.scan_bytes import read_cloud, read_depth
 from ucenter_ros.nodes import outbound
-from ucenter_ros.nodes.scan_bytes import read_cloud, read_depth
 from ucenter_ros.world.mapping.ranges import Cloud, Depth
 
 

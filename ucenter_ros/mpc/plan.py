@@ -1,8 +1,12 @@
-"""What one step of the MPC returns."""
+"""What one step of the MPC returns, and its notes of a margin or a fence that is not kept."""
 
 from typing import NamedTuple
 
 import numpy as np
+
+from ucenter_ros.notes import Notes
+
+_TOLERANCE = 0.1  # m by which either may be crossed before that is reported
 
 
 class Plan(NamedTuple):
@@ -30,3 +34,22 @@ class Plan(NamedTuple):
         """The wrench and rates that the plan holds for a later time."""
         k = min(max(int((time - self.time) / self.dt), 0), len(self.u) - 1)
         return (self.u[k], self.x[k + 1, 10:]) if k else (self.wrench, self.rates)
+
+
+def margin_notes(margin: float, clearance: float, ahead: float) -> Notes:
+    """By the vehicle's clearance, and by the least that is ahead on its plan."""
+    margin = max(margin - _TOLERANCE, 0)
+    if clearance < margin:
+        return (("inside_margin", f"{clearance:.2f} m from an obstacle: moving away"),)
+    if ahead < margin / 2:
+        return (("plan_too_close", f"the plan passes {ahead:.2f} m from an obstacle"),)
+    return ()
+
+
+def fence_notes(fence: np.ndarray, position: np.ndarray) -> Notes:
+    """`fence` holds the lower and the upper corner."""
+    axes = zip(position.tolist(), *fence.tolist(), strict=True)
+    beyond = max([max(low - place, place - high) for place, low, high in axes])
+    if beyond > _TOLERANCE:
+        return (("outside_fence", f"{beyond:.2f} m outside the geofence: flying back"),)
+    return ()

@@ -10,13 +10,13 @@ from ucenter_ros.copying import Copyable
 from ucenter_ros.estimation.estimator import Estimator
 from ucenter_ros.estimation.observer import MAX_GAP, Estimate
 from ucenter_ros.models.layout import ANGULAR, POSITION, QW, STATES, TORQUE, VELOCITY, Z
-from ucenter_ros.mpc import authority, breaches, traffic
+from ucenter_ros.mpc import authority, traffic
 from ucenter_ros.mpc.commands import Commands
 from ucenter_ros.mpc.guidance import Guidance
 from ucenter_ros.mpc.half_spaces import CAPACITY
 from ucenter_ros.mpc.navigator import Navigator
 from ucenter_ros.mpc.packing import pack
-from ucenter_ros.mpc.plan import Plan
+from ucenter_ros.mpc.plan import Plan, fence_notes, margin_notes
 from ucenter_ros.mpc.program import knobs, program
 from ucenter_ros.mpc.settings import NO_FENCE, Tuning
 from ucenter_ros.mpc.step import Inputs, Outputs
@@ -200,8 +200,8 @@ class RobustMPC(Copyable):
             clearance = ahead = math.inf
         mapped = self.navigator.clearances(state[POSITION], outputs.x[:, POSITION])
         clearance, ahead = min(clearance, mapped[0]), min(ahead, mapped[1])
-        notes += breaches.of_margin(settings.obstacles.margin, clearance, ahead)
-        notes += breaches.of_fence(fence, state[POSITION])
+        notes += margin_notes(settings.obstacles.margin, clearance, ahead)
+        notes += fence_notes(fence, state[POSITION])
         return Plan(
             True, time, settings.mpc.dt, *command, outputs.x, u, outputs.tube,
             *self._felt(time, state), goal, clearance, ahead,

@@ -11,9 +11,9 @@ from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from std_msgs.msg import Float64MultiArray
 
 from ucenter_ros.control import messages
+from ucenter_ros.control.scan_bytes import read_cloud, read_depth
 from ucenter_ros.nodes import outbound
 from ucenter_ros.nodes.inlet import Inlet
-from ucenter_ros.nodes.scan_bytes import read_cloud, read_depth
 from ucenter_ros.world.errands import Entry, Workers
 from ucenter_ros.world.mapping.ranges import cloud_of
 

@@ -52,5 +52,5 @@ def read_depth(data: bytes) -> Depth:
     """The same as `messages.depth` of the deserialised message."""
     take = _Reader(data)
     header, height, width = take.header(), take.number(), take.number()
-    layout = take.text(), take.number("?"), take.number()
-    return Depth(*header, height, width, *layout, take.octets())
+    encoding, big_endian, step = take.text(), take.number("?"), take.number()
+    return Depth(*header, height, width, encoding, big_endian, step, take.octets())
