@@ -124,7 +124,8 @@ def fly(ros, seed, folder, python):
             done = ask("takeoff", "flying", 10)
             goals.publish(outbound.goal(Goal(scene.goal), 0, "map"))
             done = done and until(arrived, 40) and ask("land", "grounded", 15)
-    states = np.array([messages.odometry(message).state for message in heard])
+    # Gazebo's first twist is that of a leap from the origin to the start.
+    states = np.array([messages.odometry(message).state for message in heard[1:]])
     truth = crossing("", scene, 0.0, None)
     least = min(truth.clearance(0.0, state[:3]) for state in states)
     print(
