@@ -7,6 +7,7 @@ explains a clear motion much better. A calm hover says nothing, and changes noth
 """
 
 import functools
+import itertools
 from collections import deque
 from typing import NamedTuple
 
@@ -52,12 +53,15 @@ class Bank(Copyable):
         _keep(self._commands, (time, *turning, *rates))
 
     def better(self, time: float, rates: list[float], used: Response) -> Response | None:
-        """Note the roll and pitch rates. Returns a model that should replace the one in use."""
+        """Note the roll and pitch rates. Returns a model that should replace the one in use.
+
+        A rate loop's says nothing of the motors' lag.
+        """
         _keep(self._rates, (time, *rates))
         if time < self._due or not self._commands:
             return None
         self._due = time + PERIOD
-        sent, measured = np.array(self._commands).T, np.array(self._rates).T
+        sent, measured = _columns(self._commands), _columns(self._rates)
         grid = time - _STEP * np.arange(_TAPS + _POINTS[-1])
         # Before the first command the vehicle was not ours, so wait until that has passed.
         if max(sent[0, 0], measured[0, 0]) > time - _STEP * (len(_band()) + _POINTS[-1]):
@@ -85,8 +89,7 @@ class Bank(Copyable):
         if missed[best] > min(_UNEXPLAINED * self._motion, self._missed / _BETTER):
             return None
         self._missed = missed[best]
-        found = models[best]._replace(gain=float(gains[best]))
-        return found._replace(lag=used.lag) if found.rate_gain else found
+        return models[best]._replace(gain=float(gains[best]))
 
 
 def _keep(history: deque[tuple[float, ...]], row: tuple[float, ...]) -> None:
@@ -95,6 +98,10 @@ def _keep(history: deque[tuple[float, ...]], row: tuple[float, ...]) -> None:
     history.append(row)
     while history[min(1, len(history) - 1)][0] < row[0] - _SPAN:
         history.popleft()
+
+
+def _columns(history: deque[tuple[float, ...]]) -> np.ndarray:
+    return np.fromiter(itertools.chain.from_iterable(history), float).reshape(len(history), -1).T
 
 
 def _windows(axes: np.ndarray) -> np.ndarray:
