@@ -122,7 +122,7 @@ def clearance_is(metres):
 
 def test_a_gpu_that_aborts_and_a_missing_cpu_only_warn(vehicle):
     vehicle.until_reported(lambda report: report["device"] == "cpu")
-    assert "running on the CPU, because a trial on the GPU crashed" in vehicle.node.log
+    assert "running on the CPU, because the GPU has not been measured" in vehicle.node.log
     assert "not pinned to CPUs [4000]" in vehicle.node.log
 
 
