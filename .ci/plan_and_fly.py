@@ -35,6 +35,7 @@ def count_kernel_calls():
 
 
 def results():
+    """Each name and its states, as they come."""
     calls = count_kernel_calls()
     planner, batch = Planner(workers=1), read_problems(PROBLEMS)
     for shape in batch.by_shape(least_slots=3):
@@ -43,12 +44,13 @@ def results():
     plans = planner.solve(batch, least_slots=3)
     print(f"{len(batch)} plans called native kernels {len(calls)} times", flush=True)
     assert plans.success.all() and calls
+    yield "plans", plans.x
 
     calls.clear()
     flight = Run("crosswind", Settings(), duration=SECONDS).fly()
     print(f"{len(flight.t)} control steps called them {len(calls)} times", flush=True)
     assert len(calls) >= len(flight.t) > 0
-    return {"plans": plans.x, "flight": flight.state}
+    yield "flight", flight.state
 
 
 def main():
@@ -59,16 +61,17 @@ def main():
     args = parser.parse_args()
     print(f"== {platform.machine()}, Python {platform.python_version()}, JAX {jax.__version__}")
     runtime.prepare("cpu")
+    found = {}
     with runtime.count_compilations() as programs:
-        found = results()
+        for name, states in results():
+            found[name] = states
+            if args.like:
+                difference = np.abs(states - np.load(args.like)[name]).max()
+                print(f"{name}: states differ by at most {difference:.1e}", flush=True)
+                assert difference <= TOLERANCE
     np.savez(args.out, **found)
     print(f"{programs.from_cache} of {programs.count} programs came from the cache")
-    passed = not args.stored or programs.from_cache == programs.count == 2
-    for name, expected in np.load(args.like).items() if args.like else ():
-        difference = np.abs(found[name] - expected).max()
-        print(f"{name}: states differ by at most {difference:.1e}")
-        passed &= difference <= TOLERANCE
-    return 0 if passed else 1
+    return 0 if not args.stored or programs.from_cache == programs.count == 2 else 1
 
 
 if __name__ == "__main__":
