@@ -8,6 +8,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
 import jax
@@ -23,7 +24,10 @@ from ucenter_ros.parameters.declare import updated
 from ucenter_ros.planning.planner import Planner, solver_params
 from ucenter_ros.planning.problem_file import read_problems
 from ucenter_ros.planning.random_cases import random_batch
-from ucenter_ros.sim.campaign import Run, Score
+from ucenter_ros.sim.campaign import Score
+from ucenter_ros.sim.loop import fly
+from ucenter_ros.sim.missions import mission
+from ucenter_ros.world.errands import Errand, Errands
 
 ROUND_SECONDS = 0.5
 FIXED_ITERATIONS = 6
@@ -67,16 +71,34 @@ def singly(out: str, path: str, method: str) -> None:
     solve_all(solve, each, solve(each[0]).seconds, out)
 
 
-def steps(out: str, mission: str, scenarios: str, duration: str) -> None:
+class BetweenSteps(Errands):
+    """Maps and searches outside the step, as the node's workers do."""
+
+    def __init__(self) -> None:
+        self._due: list[tuple[Errand, Callable[[], Any]]] = []
+
+    def begin(self, lane: Any, time: float, work: Callable[[], Any], scans: Any = ()) -> Errand:
+        self._due.append((Errand(lane, time, Future(), scans), work))
+        return self._due[-1][0]
+
+    def run(self, *_: Any) -> None:
+        while self._due:
+            errand, work = self._due.pop(0)
+            errand.future.set_result(work())
+
+
+def steps(out: str, name: str, scenarios: str, duration: str) -> None:
     """The controller's steps in closed loop."""
     settings = updated(Settings(), {"mpc.scenarios": int(scenarios)})
     _, compile_seconds = timed(RobustMPC, settings)
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
     def flight(number: int, rounds: int) -> dict[str, Any]:
-        score = Score.of(Run(mission, settings, number, duration=float(duration)).fly())
-        seconds = score.step_seconds[np.isfinite(score.step_seconds)][1:]  # the first is cold
-        if score.collided or len(score.step_seconds) - len(seconds) > 10:
+        world = dataclasses.replace(mission(name, number), duration=float(duration))
+        errands = BetweenSteps()
+        score = Score.of(fly(world, settings, seed=number, watch=errands.run, errands=errands))
+        seconds = score.step_seconds[1:]  # the first is cold
+        if score.collided or score.degraded:
             raise SystemExit(f"the mission failed: {score}")
         return {"seconds": seconds, "compile_seconds": compile_seconds, "bytes": peak}
 

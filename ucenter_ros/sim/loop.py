@@ -17,6 +17,7 @@ from ucenter_ros.sim.missions import Mission
 from ucenter_ros.sim.plants import Plant, make_plant
 from ucenter_ros.sim.record import ARRIVED, Flight, Tube
 from ucenter_ros.sim.scanner import BODY, MOUNT, Scanner
+from ucenter_ros.world.errands import Errands
 from ucenter_ros.world.transforms import TransformBuffer
 
 _MARKER_PERIOD = 0.05  # s between reports of the obstacles that move
@@ -34,6 +35,7 @@ def fly(
     *,
     linger: float = math.inf,
     watch: Callable[[float, Supervisor], None] | None = None,
+    errands: Errands | None = None,
 ) -> Flight:
     """Fly a mission at `supervisor.max_rate`, as fast as the computer goes.
 
@@ -48,7 +50,8 @@ def fly(
         settings = updated(settings, {"map.enabled": True})
     frames, scans = TransformBuffer(), deque[tuple[float, Any]]()
     frames.add([MOUNT], static=True)
-    supervisor, period = Supervisor(settings, frames.resolve), 1 / settings.supervisor.max_rate
+    supervisor = Supervisor(settings, frames.resolve, errands=errands)
+    period = 1 / settings.supervisor.max_rate
     if mission.cubes and not scanner:
         supervisor.edit_obstacles(mission.cubes.markers(), 0.0)
     rows, tubes, routes = list[dict[str, Any]](), list[Tube](), list[np.ndarray]()
