@@ -9,10 +9,10 @@ import pytest
 from jax import lax
 
 from ucenter_ros.solver import lanes
-from ucenter_ros.solver.native import as_kernel
+from ucenter_ros.solver.native import arithmetic, as_kernel
 
 # Entries, nodes and lanes. Equal sizes make the kernel guess its axes wrongly.
-SHAPES = [(3, 7, 4), (3, 7, 1), (6, 7, 3), (6, 6, 6)]
+SHAPES = [(3, 7, 4), (3, 7, 1), (6, 7, 6), (6, 6, 6)]
 
 
 def node_numbers(a):
@@ -57,6 +57,7 @@ OPERATIONS = {
     "integers": lambda a, b: a + (node_numbers(a)[:, None] - 3) // 2 % 3,
     "shift": lambda a, b: jnp.concatenate([a[:, 2:], b[:, :2]], axis=1),
     "pad": lambda a, b: jnp.pad(a[1:, 1:] * b[:-1, :-1], ((1, 0), (0, 1), (0, 0))),
+    "empty": lambda a, b: jnp.concatenate([a[None, :0].reshape(0, *a.shape[1:]), b]) + a[:0].sum(0),
     "stride": lambda a, b: a.at[:, ::2].set(b[:, ::-1][:, ::2]),
     "update": lambda a, b: a.at[1:, 2:5].multiply(b[:-1, 1:4]).at[:, -1].add(b[:, 0]),
     "scatter": lambda a, b: a.at[np.array([2, 0, 2, 99])].add(b[np.array([0, 1, 1, 2])]),
@@ -128,6 +129,12 @@ def test_nan_is_passed_on_as_by_xla():
 
 def test_what_a_kernel_cannot_do_is_left_to_xla():
     assert_same(lambda a, b: jnp.sort(a) + b, SHAPES[0], *operands(SHAPES[0]), native=False)
+
+
+def test_a_failure_to_translate_only_costs_speed(monkeypatch, caplog):
+    monkeypatch.setitem(arithmetic.ELEMENTWISE, "add", lambda graph, a, b, new_parameter: None)
+    assert_same(jnp.add, SHAPES[0], *operands(SHAPES[0]), native=False)
+    assert "XLA compiles" in caplog.text and "new_parameter" in caplog.text
 
 
 def test_the_variable_turns_kernels_off(monkeypatch):

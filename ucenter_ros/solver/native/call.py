@@ -42,10 +42,12 @@ class _Traced:
         """The kernel's name and its bytes of scratch, unless the function is left to XLA."""
         try:
             source = kernel.source(self.program, self.known, self.nodes, self.lanes)
+            return machine.install(source.text), source.scratch
         except Unsupported as reason:
             _log.info("XLA compiles a part of the solver, which is slower, because %s", reason)
-            return None
-        return machine.install(source.text), source.scratch
+        except Exception:  # a later JAX may have changed a primitive, which must only cost speed
+            _log.warning("XLA compiles a part of the solver, which is slower", exc_info=True)
+        return None
 
 
 def as_kernel(function: Callable[[], Results], nodes: int, lanes: int) -> Results:

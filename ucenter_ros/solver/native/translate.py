@@ -33,8 +33,12 @@ def run(graph: Graph, program: Any, arguments: Sequence[Array]) -> list[Array]:
         return values[atom]
 
     for equation in jaxpr.eqns:
-        results = _apply(graph, equation, [read(atom) for atom in equation.invars])
-        results = results if equation.primitive.multiple_results else [results]
+        shapes = [variable.aval.shape for variable in equation.outvars]
+        if all(0 in shape for shape in shapes):
+            results = [Array(graph, np.empty(shape, object), shape) for shape in shapes]
+        else:
+            results = _apply(graph, equation, [read(atom) for atom in equation.invars])
+            results = results if equation.primitive.multiple_results else [results]
         for variable, result in zip(equation.outvars, results, strict=True):
             assert result.shape == variable.aval.shape, equation
             values[variable] = result
