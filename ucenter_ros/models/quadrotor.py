@@ -122,9 +122,9 @@ def settings(method: str = "auto") -> Settings:
     """The settings that suit this problem."""
     if Settings(method=method).resolved().method == "consensus":
         return Settings(
-            method="consensus", admm_iterations=45, relaxation=1.75, rho=1.0, rho_final=17.0,
-            rho_steps=4, damping=0.1, optimality=0.02, back_off=10.0, stationarity=0.6,
-            refine_after=20,
+            method="consensus", admm_iterations=45, relaxation=1.75, rho=1.0, rho_final=14.0,
+            rho_steps=6, rho_geo=0.75, rho_goal=2.5, rho_dyn=0.7, rho_eq=0.9, damping=0.1,
+            optimality=0.02, back_off=10.0, stationarity=0.6, refine_after=20,
         )  # fmt: skip
     return Settings(
         method="riccati", admm_iterations=5, rho=6.0, damping=0.04, optimality=0.02, back_off=12.0,

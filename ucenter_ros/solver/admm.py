@@ -84,10 +84,8 @@ def solve(
     memory = method.begin(duals[len(mirrors) :])
     first = project(jnp.zeros_like(gradient), states, points, memory)
     if settings.admm_tolerance is None:
-        count = settings.admm_iterations
-        if isinstance(count, Array):
-            return conclude(lax.fori_loop(0, count.astype(int), lambda _, old: iterate(old), first))
-        return conclude(lanes.repeat(int(count), lambda _, old: iterate(old), first))
+        # The last iteration stands apart, so that the loop need not keep what only `conclude` reads.
+        return conclude(iterate(lanes.repeat(settings.admm_iterations - 1, iterate, first)))
 
     def continued(loop: tuple[Array, Array, _Iterate]) -> tuple[Array, Array, _Iterate]:
         count, going, old = loop

@@ -48,7 +48,7 @@ def in_halves(instance: Instance, z: Array) -> Array:
         entries = scalars.evaluate(finer, z, *instance.data(instance.intervals))
         return instance.stack(entries, len(instance.intervals))
 
-    def half(_: Array, x: Array) -> Array:
+    def half(x: Array) -> Array:
         return _partway(x, _slopes(instance, jnp.concatenate([x, z[nx:]]), 0.5), (1.0,))
 
     return lanes.repeat(2, half, z[:nx])[:, 0]
@@ -91,7 +91,7 @@ def _chain(instance: Instance, rate_jacobian: np.ndarray, dt: Array) -> Array:
     moving = sorted(set(rows.tolist()))
     reaches, weights = jnp.asarray([REACH, WEIGHT], instance.dtype)
 
-    def stage(s: Array, carry: tuple[_Rows, _Rows]) -> tuple[_Rows, _Rows]:
+    def stage(carry: tuple[_Rows, _Rows], s: Array) -> tuple[tuple[_Rows, _Rows], None]:
         slopes, sums = carry
         tangents = [unit[j] + reaches[s] * slopes[j] if j in slopes else unit[j] for j in range(n)]
         slopes = {
@@ -99,11 +99,11 @@ def _chain(instance: Instance, rate_jacobian: np.ndarray, dt: Array) -> Array:
             for i in moving
         }
         slopes = {i: jnp.broadcast_to(slope, zero.shape) for i, slope in slopes.items()}
-        return slopes, {i: sums[i] + weights[s] * slopes[i] for i in moving}
+        return (slopes, {i: sums[i] + weights[s] * slopes[i] for i in moving}), None
 
     zero = jnp.zeros((n - first, count, instance.lanes), instance.dtype)
     nothing = dict.fromkeys(moving, zero)
-    _, sums = lanes.repeat(len(REACH), stage, (nothing, nothing))
+    (_, sums), _ = lanes.scan(stage, (nothing, nothing), np.arange(len(REACH), dtype=np.int32))
     kept = np.eye(nx, first, dtype=instance.dtype)[..., None, None]
     return jnp.concatenate(
         [

@@ -58,13 +58,11 @@ def scan(body: Callable[..., Any], first: Any, xs: Any = None, length: int | Non
     return lax.platform_dependent(cpu=loop, default=functools.partial(loop, unroll=True))
 
 
-def repeat(count: int, body: Callable[[Array, Any], Any], first: Any) -> Any:
-    """`lax.fori_loop` from 0, as `scan`."""
-
-    def turn(loop: tuple[Array, Any], _: None) -> tuple[Any, None]:
-        return (loop[0] + 1, body(*loop)), None
-
-    return scan(turn, (np.int32(0), first), length=count)[0][1]
+def repeat(count: Any, body: Callable[[Any], Any], first: Any) -> Any:
+    """The body so many times over; as `scan`, if the count is known now."""
+    if isinstance(count, Array):
+        return lax.fori_loop(0, count.astype(int), lambda _, last: body(last), first)
+    return scan(lambda last, _: (body(last), None), first, length=int(count))[0] if count else first
 
 
 def identity(size: int, like: Array, batch: int = 2) -> Array:
@@ -101,15 +99,15 @@ def inverse_cholesky(matrix: Array) -> Array:
     size = len(matrix)
     rows = jnp.arange(size).reshape(size, *[1] * (matrix.ndim - 2))
 
-    def substitute(j: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def substitute(carry: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], None]:
         # The last column is stored only now: after reading `both`, XLA would copy it to write.
         both = lax.dynamic_update_index_in_dim(*carry, jnp.maximum(j - 1, 0), axis=1)
         unit = jnp.broadcast_to(rows == j, matrix.shape[1:])
         column = jnp.concatenate([matrix[j], unit]) - times(both, both[j])
-        return both, column * lax.rsqrt(column[j])
+        return (both, column * lax.rsqrt(column[j])), None
 
     both = jnp.zeros((2 * size, *matrix.shape[1:]), matrix.dtype)
-    both, last = repeat(size, substitute, (both, both[:, 0]))
+    (both, last), _ = scan(substitute, (both, both[:, 0]), np.arange(size, dtype=np.int32))
     return both.at[:, -1].set(last)[size:]
 
 

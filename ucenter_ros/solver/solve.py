@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from contextlib import suppress
 from typing import Any
 
 import jax
@@ -107,9 +108,10 @@ def batch_size(params: Any, warm_start: WarmStart | None = None, shared: bool = 
 def _prepared(settings: Settings | None) -> Settings:
     """Resolved settings. Sending their numbers to the device anew would slow a small solve."""
     settings = settings or Settings()
-    if tracing() or not all(isinstance(a, int | float) for a in jax.tree.leaves(settings)):
-        return settings.resolved()
-    return _on_device(settings, jax.config.jax_default_device, jax.config.jax_enable_x64)
+    if not tracing():
+        with suppress(TypeError):  # an array among them has no hash
+            return _on_device(settings, jax.config.jax_default_device, jax.config.jax_enable_x64)
+    return settings.resolved()
 
 
 @functools.lru_cache(maxsize=64)
