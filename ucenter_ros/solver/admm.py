@@ -84,7 +84,7 @@ def solve(
     memory = method.begin(duals[len(mirrors) :])
     first = project(jnp.zeros_like(gradient), states, points, memory)
     if settings.admm_tolerance is None:
-        # The last iteration stands apart, so that the loop need not keep what only `conclude` reads.
+        # The last iteration stands apart, so the loop need not keep what only `conclude` reads.
         return conclude(iterate(lanes.repeat(settings.admm_iterations - 1, iterate, first)))
 
     def continued(loop: tuple[Array, Array, _Iterate]) -> tuple[Array, Array, _Iterate]:
