@@ -37,6 +37,7 @@ _REBIN = 20.0  # m that the vehicle may go from the middle of the solids' bins
 _LOOK_METRES, _LOOK_SECONDS = 1.5, 0.4  # ahead on the way, to where a camera is turned
 _PATIENCE, _TURNING = 1.5, 2.5  # s before the unseen, and more to turn, until it is given up
 _SHUNNED = 20.0  # s for which routes then keep clear of it
+_BALK, _BALK_SPEED = 0.3, 0.5  # s of braking after a plan that cuts into the map, and from what m/s
 _THERE = 0.4  # m; a camera is not turned to what is nearer
 
 
@@ -82,6 +83,7 @@ class Navigator(Copyable):
         self._instead: tuple[list[float], Terrain, np.ndarray] | None = None  # of a goal
         self._open = math.inf  # when a route last arrived
         self._moved = math.inf  # when the unseen last let the vehicle move
+        self._balked = -math.inf  # when a plan last cut into the map
         self._blind_spots: list[tuple[float, np.ndarray]] = []  # and when each was found
 
     def locate(
@@ -132,6 +134,8 @@ class Navigator(Copyable):
         if way.tight:
             self._routing.doubt()
         self._shun_blind_spot(way)
+        if 0 <= self._time - self._balked < _BALK:
+            way = way._replace(clear=0.0)
         if self._routing.route is None or self._routing.route.arrives or self._time < self._open:
             self._open = self._time
         elif self._time - self._open > _SHUT_SECONDS:
@@ -158,8 +162,22 @@ class Navigator(Copyable):
         if self._vertical or not self._terrain.mapped:
             return math.inf, math.inf
         now, ahead = clearances(self._space, as_point(position), np.array(plan, order="C"))
+        if ahead < self._space.margin / 2:
+            self._balk(position, plan)
         reach = self._space.margin + ROOM - SNUG
         return now if now < reach else math.inf, ahead if ahead < reach else math.inf
+
+    def _balk(self, position: np.ndarray, plan: np.ndarray) -> None:
+        """Brake, if the plan cuts into the map within the time that it takes to stop.
+
+        The route is clear, but the vehicle may be too fast to take it, as when it has just changed
+        to the other side of a trunk. Flying on would split the difference.
+        """
+        speed = math.hypot(*self._space.departure.velocity)
+        soon = self._times[:-1] <= _BALK + speed / self._pace.acceleration
+        now, ahead = clearances(self._space, as_point(position), np.array(plan[soon], order="C"))
+        if speed > _BALK_SPEED and ahead < min(self._space.margin / 2, now):
+            self._balked = self._time
 
     def _shun_blind_spot(self, way: Way) -> None:
         """Take what holds the vehicle up, and does not come into view, for an obstacle."""
