@@ -94,9 +94,11 @@ class Harness(Node):
 
     def send(self, kind: Any, service: str, request: Any) -> Any:
         """Call a service, and return the future."""
-        if service not in self._by_service:
+        if new := service not in self._by_service:
             self._by_service[service] = self.create_client(kind, service)
         self.wait(self._by_service[service].service_is_ready)
+        if new:  # a server that has not yet found the client drops its response
+            self.pause(0.3)
         return self._by_service[service].call_async(request)
 
     def call(self, kind: Any, service: str, request: Any) -> Any:

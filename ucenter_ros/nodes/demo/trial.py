@@ -58,7 +58,7 @@ class Trial:
             raise ros.failure("ucenter_mpc could not be configured")
         self.recorder = ros.stack.enter_context(closing(Recorder(ros, self.mission, pictures)))
         ros.wait(self.recorder.connected)
-        ros.pause(0.5)  # the publishers must find their subscribers too
+        ros.pause(2.0)  # the publishers must find their subscribers too, on a busy computer
 
     def fly(
         self, seconds: float | None = None, progress: Callable[[float], object] = lambda _: None
