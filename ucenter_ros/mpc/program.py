@@ -14,6 +14,7 @@ from ucenter_ros.mpc.half_spaces import CAPACITY
 from ucenter_ros.mpc.packing import Layout, pack
 from ucenter_ros.mpc.settings import MPCSettings, Tuning
 from ucenter_ros.mpc.step import DELAY_LEGS, Inputs, Knobs, Outputs, blank_memory, step
+from ucenter_ros.solver.native.call import takes
 from ucenter_ros.solver.programs import Recipe, load_or_compile
 from ucenter_ros.world import distances
 from ucenter_ros.world.search.walls import no_walls
@@ -75,7 +76,9 @@ class Program:
     def __init__(self, shape: MPCSettings) -> None:
         def recipe() -> Recipe:
             function, arguments = packed_step(shape)
-            return Recipe(function, arguments, facts=arguments[-1], quick=True)
+            # Quick code suits the little that a kernel leaves to XLA, but not a whole solver.
+            quick = takes(shape.scenarios)
+            return Recipe(function, arguments, facts=arguments[-1], quick=quick)
 
         self._call, blank = load_or_compile(shape, recipe)
         self._outputs, self.blank = _layouts(shape)[1], jax.device_put(blank)

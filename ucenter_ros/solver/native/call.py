@@ -50,9 +50,14 @@ class _Traced:
         return None
 
 
+def takes(lanes: int) -> bool:
+    """Whether a kernel is tried for so many lanes."""
+    return lanes <= _MOST_LANES and os.environ.get(VARIABLE) != "0"
+
+
 def as_kernel(function: Callable[[], Results], nodes: int, lanes: int) -> Results:
     """`function()`, inside a trace. Its arrays have an axis of `nodes`, and the `lanes` last."""
-    if lanes > _MOST_LANES or os.environ.get(VARIABLE) == "0":
+    if not takes(lanes):
         return function()
     closed, shapes = jax.make_jaxpr(function, return_shape=True)()
     if closed.effects:  # such as a print in a user's function
